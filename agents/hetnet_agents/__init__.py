@@ -1,0 +1,1 @@
+"""Agents, their comparison and the `hetnet` command."""

@@ -1,0 +1,1 @@
+"""Networks, allocations and the rate formulas."""

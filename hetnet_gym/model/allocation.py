@@ -1,0 +1,139 @@
+"""An allocation, and the scoring of given powers."""
+
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hetnet_gym._checks import as_array, real_array, require_shape
+from hetnet_gym._jit import kernel
+from hetnet_gym.model.network import Network, require_network, same_fields
+from hetnet_gym.model.rates import score_powers
+from hetnet_gym.model.tables import LINK, SCORE, Bools, Floats, Ints, Records
+
+# The share by which rounding may take a cell over its power limit.
+POWER_TOLERANCE = 1e-6
+
+
+@dataclass(frozen=True, init=False, eq=False)
+class Allocation:
+    """Every user's cell, subchannel and power, and what they deliver. Its arrays are read-only.
+
+    `evaluate`, `allocate_power` and `sortinghat` make them.
+    """
+
+    cell: Ints  # (N,)
+    channel: Ints | None  # (N,); None in CDMA
+    power: Floats  # (N,) in the unit of max_power
+    rate: Floats  # (N,) bit/s/Hz delivered
+    slack: Floats  # (N,) demand - rate
+    objective: float  # power_weight * sum(power) + weight @ slack; lower is better
+    throughput: float  # sum(rate)
+
+    def __init__(
+        self,
+        cell: ArrayLike,
+        channel: ArrayLike | None,
+        power: ArrayLike,
+        rate: ArrayLike,
+        slack: ArrayLike,
+        objective: float,
+        throughput: float,
+    ) -> None:
+        vars(self).update(
+            cell=_frozen(cell),
+            channel=None if channel is None else _frozen(channel),
+            power=_frozen(power),
+            rate=_frozen(rate),
+            slack=_frozen(slack),
+            objective=float(objective),
+            throughput=float(throughput),
+        )
+
+    def __eq__(self, other: object) -> bool:
+        return same_fields(self, other) if isinstance(other, Allocation) else NotImplemented
+
+    def __hash__(self) -> int:
+        return hash((self.objective, self.throughput))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Allocation, tuple(getattr(self, field.name) for field in fields(self))
+
+
+def evaluate(
+    network: Network, cell: ArrayLike, channel: ArrayLike | None, power: ArrayLike
+) -> Allocation:
+    """Score given powers. Where backhaul binds, higher weights are served first.
+
+    Raises:
+        ValueError: The assignment is not allowed, or a power is negative, or a cell's powers
+            sum to more than its `max_power`.
+    """
+    links = checked_links(network, cell, channel)
+    links["power"] = power = real_array("power", power, (network.n_users,))
+    used = np.bincount(links["cell"][0], power, network.n_cells)
+    over = used > network.max_power * (1 + POWER_TOLERANCE)
+    if over.any():
+        i = over.argmax()
+        raise ValueError(
+            f"power at cell {i} sums to {used[i]:g}, above its max_power of {network.max_power[i]:g}"
+        )
+    gain, cells, users, _ = network._tables
+    scores = np.empty(1, SCORE)
+    score_powers(gain, cells, users, links, scores, network.n_channels is not None)
+    return read_allocation(network.demand, links[0], scores[0], network.n_channels is not None)
+
+
+def read_allocation(demand: Floats, links: Records, score: Any, ofdma: bool) -> Allocation:
+    """Copy one network's solved links and its score into an Allocation."""
+    rate = links["rate"]
+    channel = links["channel"] if ofdma else None
+    return Allocation(links["cell"], channel, links["power"], rate, demand - rate, *score.item())
+
+
+def checked_links(network: Network, cell: ArrayLike, channel: ArrayLike | None) -> Records:
+    """An assignment as (1, N) unsolved links, after checking it against the network."""
+    require_network(network)
+    links = np.zeros((1, network.n_users), LINK)
+    links["cell"] = cell = _indices("cell", cell, network.n_users)
+    if network.n_channels is not None:
+        if channel is None:
+            raise ValueError(f"channel is needed: the network has {network.n_channels} subchannels")
+        links["channel"] = channel = _indices("channel", channel, network.n_users)
+    elif channel is not None:
+        raise ValueError("channel must be None: a CDMA network has no subchannels")
+    j = _admit(network._tables.allowed, links)
+    if j < 0:
+        return links
+    if not 0 <= cell[j] < network.n_cells:
+        raise ValueError(f"cell[{j}] is {cell[j]}, outside 0 to {network.n_cells - 1}")
+    k, last = links["channel"][0, j], (network.n_channels or 1) - 1
+    if not 0 <= k <= last:
+        raise ValueError(f"channel[{j}] is {k}, outside 0 to {last}")
+    raise ValueError(f"channel[{j}] is {k}, which allowed_channels forbids at cell {cell[j]}")
+
+
+def _indices(name: str, value: ArrayLike, n_users: int) -> Ints:
+    array = as_array(name, value, "iu", "integers")
+    require_shape(name, array, (n_users,))
+    return array
+
+
+def _frozen(value: ArrayLike) -> Any:
+    array = np.array(value)
+    array.setflags(False)
+    return array
+
+
+@kernel
+def _admit(allowed: Bools, links: Records) -> int:
+    """Mark the links unsolved; return the first user whose choice is not allowed, or -1."""
+    _, n_cells, n_channels = allowed.shape
+    for j in range(links.shape[1]):
+        link = links[0, j]
+        link.solved_cell = -1
+        in_range = 0 <= link.cell < n_cells and 0 <= link.channel < n_channels
+        if not (in_range and allowed[0, link.cell, link.channel]):
+            return j
+    return -1

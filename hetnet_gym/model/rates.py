@@ -1,0 +1,121 @@
+"""The rate formulas, compiled. Every rate that the package reports comes from here."""
+
+import math
+
+import numpy as np
+
+from hetnet_gym._jit import allocating_subroutine, kernel, subroutine
+from hetnet_gym.model.tables import Floats, Ints, Records
+
+LN2 = math.log(2.0)
+
+
+@subroutine
+def layer(gain: Floats, channel: int) -> int:
+    """Where one network's (L, N, M) gains hold a subchannel."""
+    return channel if len(gain) > 1 else 0
+
+
+@subroutine
+def capacity(sinr: float) -> float:
+    """Equation (1), in bit/s/Hz, of an SINR that is already multiplied by v."""
+    return math.log1p(sinr) / LN2
+
+
+@allocating_subroutine
+def group(key: Ints) -> tuple[Ints, Ints]:
+    """Sort users by `key`: those with key g are `members[first[g]:first[g + 1]]`, in order."""
+    n_groups = 0
+    for j in range(len(key)):
+        if key[j] >= n_groups:
+            n_groups = key[j] + 1
+    first = np.empty(n_groups + 2, np.int64)
+    members = np.empty(len(key), np.int64)
+    for g in range(len(first)):
+        first[g] = 0
+    for j in range(len(key)):
+        first[key[j] + 2] += 1
+    for g in range(2, len(first)):
+        first[g] += first[g - 1]
+    for j in range(len(key)):
+        members[first[key[j] + 1]] = j
+        first[key[j] + 1] += 1
+    return first[:-1], members
+
+
+@subroutine
+def hear(gain: Floats, links: Records, sharing: Ints) -> None:
+    """Set the interference that each of the users `sharing` a subchannel hears from the others."""
+    for a in range(len(sharing)):
+        j = sharing[a]
+        k = layer(gain, links[j].channel)
+        heard = 0.0
+        for b in range(len(sharing)):
+            if b != a:
+                other = links[sharing[b]]
+                heard += gain[k, j, other.cell] * other.power
+        links[j].heard = heard
+
+
+@subroutine
+def deliver(gain: Floats, backhaul: float, users: Records, links: Records, served: Ints) -> None:
+    """Set the rates of the users `served` by one cell, within their demands and its backhaul."""
+    total = 0.0
+    for a in range(len(served)):
+        j = served[a]
+        link = links[j]
+        signal = gain[layer(gain, link.channel), j, link.cell] * link.power
+        rate = capacity(users[j].sinr_scale * signal / (1.0 + link.heard))
+        link.rate = rate if rate < users[j].demand else users[j].demand
+        total += link.rate
+    if total <= backhaul:
+        return
+    # Higher weights are served first, and equal weights are scaled down alike.
+    ceiling = math.inf
+    while ceiling >= 0.0:
+        weight, wanted = -1.0, 0.0
+        for a in range(len(served)):
+            j = served[a]
+            if weight < users[j].weight < ceiling:
+                weight, wanted = users[j].weight, 0.0
+            if users[j].weight == weight:
+                wanted += links[j].rate
+        if wanted > backhaul:
+            for a in range(len(served)):
+                if users[served[a]].weight == weight:
+                    links[served[a]].rate *= backhaul / wanted
+                elif users[served[a]].weight < weight:
+                    links[served[a]].rate = 0.0
+            return
+        backhaul -= wanted
+        ceiling = weight
+
+
+@subroutine
+def total_up(cells: Records, users: Records, links: Records, score: Records) -> None:
+    """Set the objective (10) and the throughput of one network's `score`, a single record."""
+    objective, throughput = 0.0, 0.0
+    for j in range(len(links)):
+        link = links[j]
+        objective += cells[link.cell].power_weight * link.power
+        objective += users[j].weight * (users[j].demand - link.rate)
+        throughput += link.rate
+    score["objective"] = objective
+    score["throughput"] = throughput
+
+
+@kernel
+def score_powers(
+    gain: Floats, cells: Records, users: Records, links: Records, scores: Records, ofdma: bool
+) -> None:
+    """Set the interference, rates and scores of a batch from its links' powers."""
+    for b in range(len(links)):
+        if ofdma:
+            first, members = group(links[b]["channel"])
+            for k in range(len(first) - 1):
+                hear(gain[b], links[b], members[first[k] : first[k + 1]])
+        first, members = group(links[b]["cell"])
+        for i in range(len(first) - 1):
+            served = members[first[i] : first[i + 1]]
+            deliver(gain[b], cells[b, i].backhaul, users[b], links[b], served)
+        total_up(cells[b], users[b], links[b], scores[b])

@@ -1,0 +1,49 @@
+"""Networks and their state as the plain arrays that compiled code takes.
+
+Every array has a leading axis over networks, so that one kernel serves a single network (a batch
+of one) and a vector environment alike. CDMA is laid out as one subchannel, numbered 0.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Bools = NDArray[np.bool_]
+Records = NDArray[Any]
+
+CELL = np.dtype([(name, "f8") for name in ("max_power", "backhaul", "power_weight", "x", "y")])
+USER = np.dtype([(name, "f8") for name in ("demand", "weight", "sinr_scale", "x", "y")])
+LINK = np.dtype(
+    [
+        ("cell", "i8"),
+        ("channel", "i8"),
+        ("power", "f8"),
+        ("rate", "f8"),
+        ("heard", "f8"),  # interference at the user, over noise
+        ("solved_cell", "i8"),  # the choice that `power` was found for; -1 before the first solve
+        ("solved_channel", "i8"),
+    ]
+)
+SCORE = np.dtype([("objective", "f8"), ("throughput", "f8")])
+
+
+class Tables(NamedTuple):
+    """B networks of M cells, N users and K subchannels."""
+
+    gain: Floats  # (B, L, N, M) over noise; L is K where gains differ by subchannel, else 1
+    cells: Records  # (B, M) of CELL
+    users: Records  # (B, N) of USER
+    allowed: Bools  # (B, M, K)
+
+
+def empty_tables(size: int, n_cells: int, n_users: int, n_channels: int, layers: int) -> Tables:
+    """Zeroed tables for `size` networks, with every subchannel allowed."""
+    return Tables(
+        np.zeros((size, layers, n_users, n_cells)),
+        np.zeros((size, n_cells), CELL),
+        np.zeros((size, n_users), USER),
+        np.ones((size, n_cells, n_channels), np.bool_),
+    )
