@@ -77,7 +77,7 @@ def evaluate(
     if over.any():
         i = over.argmax()
         raise ValueError(
-            f"power at cell {i} sums to {used[i]:g}, above its max_power of {network.max_power[i]:g}"
+            f"power at cell {i} sums to {used[i]:g}, above max_power {network.max_power[i]:g}"
         )
     gain, cells, users, _ = network._tables
     scores = np.empty(1, SCORE)
@@ -122,7 +122,7 @@ def _indices(name: str, value: ArrayLike, n_users: int) -> Ints:
 
 def _frozen(value: ArrayLike) -> Any:
     array = np.array(value)
-    array.setflags(False)
+    array.setflags(write=False)
     return array
 
 
