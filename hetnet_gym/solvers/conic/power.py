@@ -1,0 +1,145 @@
+"""The power step as the paper poses it: one convex program in CDMA, the CCCP in OFDMA.
+
+The programs count rates in nats, and each user's power in a unit of its own, chosen so that all
+coefficients are at most about 1 whatever the signal-to-noise ratio.
+"""
+
+from collections.abc import Iterator
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+from scipy import sparse
+
+from hetnet_gym.model.allocation import Allocation
+from hetnet_gym.model.network import Network
+from hetnet_gym.model.rates import LN2
+from hetnet_gym.model.tables import Floats, Ints
+from hetnet_gym.solvers.conic.links import Links
+from hetnet_gym.solvers.conic.program import cell_sums, power_for, ratio, solutions
+
+# The CCCP ends once a subproblem lowers the objective by less than this share of it.
+SETTLED = 1e-6
+MAX_SUBPROBLEMS = 200
+
+
+def conic_power(
+    network: Network, cell: Ints, channel: Ints | None, start: Floats | None = None
+) -> Floats:
+    """The best powers in CDMA; in OFDMA, those at which the CCCP settles.
+
+    The CCCP begins at `start`, by default with each cell's power shared equally among its users.
+    """
+    links = Links(network, cell, channel)
+    best = links.score(links.equal_shares() if start is None else start)
+    if channel is None:
+        return min([*_cdma_answers(links), best], key=_objective).power.copy()
+    for _ in range(MAX_SUBPROBLEMS):
+        last = best
+        best = min([last, *_subproblem_answers(links, last.power)], key=_objective)
+        if last.objective - best.objective <= SETTLED * best.objective:
+            break
+    return best.power.copy()
+
+
+def cccp_step(network: Network, cell: Ints, channel: Ints | None, power: Floats) -> Floats:
+    """The powers that solve the subproblem (20) around `power`.
+
+    Raises:
+        RuntimeError: No solver gave an answer. Returning `power` would pass it off as settled.
+    """
+    links = Links(network, cell, channel)
+    answers = list(_cdma_answers(links) if channel is None else _subproblem_answers(links, power))
+    if not answers:
+        raise RuntimeError("neither ECOS nor Clarabel could solve the CCCP's subproblem")
+    return min(answers, key=_objective).power.copy()
+
+
+def _objective(allocation: Allocation) -> float:
+    return allocation.objective
+
+
+def _cdma_answers(links: Links) -> Iterator[Allocation]:
+    unit = power_for(links.ceiling, links.snr, links.max_power)
+    top = 1.0 + links.snr * unit
+    data = _shared_data(links, unit)
+    for x in solutions(
+        _cdma_form, noise=1.0 / top, signal=1.0 - 1.0 / top, offset=np.log(top), **data
+    ):
+        yield links.score(unit * x)
+        # Interior points stop just short of a demand, which shows where little else costs anything.
+        full = np.where(x > 1.0 - 1e-5, unit, 0.0)
+        room = links.network.max_power - links.per_cell(full)
+        rest = np.where(full > 0, 0.0, unit * np.maximum(x, 0.0))
+        shrink = np.clip(ratio(room, links.per_cell(rest)), 0.0, 1.0)
+        yield links.score(full + rest * shrink[links.cell])
+
+
+def _subproblem_answers(links: Links, power: Floats) -> Iterator[Allocation]:
+    floor = 1.0 + links.cross @ power
+    total = floor + links.snr * power
+    heard = sparse.diags_array(1.0 / floor) @ links.cross
+    # A user's unit is the power that doubles its own signal or somebody's interference.
+    reach = np.maximum(heard.max(axis=0).toarray().ravel(), links.snr / total)
+    unit = np.minimum(ratio(np.ones_like(reach), reach), links.max_power) * links.useful
+    received = sparse.diags_array(1.0 / total) @ (links.cross + sparse.diags_array(links.snr))
+    for x in solutions(
+        _subproblem_form,
+        noise=np.where(links.useful, 1.0 / total, 1.0),
+        received=received @ sparse.diags_array(unit),
+        heard=heard @ sparse.diags_array(unit),
+        offset=np.where(links.useful, np.log(total / floor) + 1.0 - 1.0 / floor, 0.0),
+        ceiling=links.ceiling,
+        **_shared_data(links, unit),
+    ):
+        yield links.score(unit * x)
+
+
+def _shared_data(links: Links, unit: Floats) -> dict[str, Any]:
+    """The objective and the cells' limits. A user that nothing can help is a decoupled dummy."""
+    network = links.network
+    cost, worth = network.power_weight * unit, links.useful * network.weight / LN2
+    scale = max(cost.max(), worth.max()) or 1.0
+    data = {
+        "cost": np.where(links.useful, cost / scale, 1.0),
+        "worth": np.where(links.useful, worth / scale, 1.0),
+        "budget": cell_sums(links.cell, ratio(unit, links.max_power), network.n_cells),
+    }
+    limited = network.backhaul * LN2 < links.per_cell(links.ceiling)
+    if limited.any():
+        counted = 1.0 * (limited[links.cell] & links.useful)
+        data["carried"] = cell_sums(links.cell, counted, network.n_cells)
+        data["backhaul"] = np.where(limited, network.backhaul * LN2, 1.0)
+    return data
+
+
+def _cdma_form(noise: Any, signal: Any, offset: Any, **shared: Any) -> tuple[Any, Any]:
+    x, rate = cp.Variable(noise.shape), cp.Variable(noise.shape)
+    reachable = cp.log(noise + cp.multiply(signal, x)) + offset
+    return _problem(x, rate, [rate <= reachable, x <= 1], **shared), x
+
+
+def _subproblem_form(
+    noise: Any, received: Any, heard: Any, offset: Any, ceiling: Any, **shared: Any
+) -> tuple[Any, Any]:
+    x, rate = cp.Variable(noise.shape), cp.Variable(noise.shape)
+    reachable = cp.log(noise + received @ x) - heard @ x + offset  # (20)
+    return _problem(x, rate, [rate <= reachable, rate <= ceiling], **shared), x
+
+
+def _problem(
+    x: Any,
+    rate: Any,
+    constraints: list[Any],
+    cost: Any,
+    worth: Any,
+    budget: Any,
+    carried: Any = None,
+    backhaul: Any = None,
+) -> Any:
+    constraints = [*constraints, x >= 0, budget @ x <= 1]
+    if carried is not None:
+        # A rate may go negative, or a switched-off user would pin its interference where it is.
+        delivered = cp.Variable(x.shape)
+        constraints += [delivered >= rate, delivered >= 0, carried @ delivered <= backhaul]
+    return cp.Problem(cp.Minimize(cost @ x - worth @ rate), constraints)

@@ -1,0 +1,106 @@
+"""Solving a convex program whose data change from call to call while its form does not."""
+
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from functools import cache, lru_cache
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+from scipy import sparse
+
+from hetnet_gym.model.tables import Floats, Ints
+
+# Builds a problem from named data, parameters or constants alike, and names the variable wanted.
+Form = Callable[..., tuple[cp.Problem, cp.Variable]]
+
+# A parameter matrix is dense, and compiling it soon costs more time and memory than it saves.
+MAX_PARAMETERS = 6_000
+
+# Tried in order. Short steps get Clarabel past the exponential cones that stall it.
+ATTEMPTS: tuple[tuple[str, dict[str, Any]], ...] = (
+    ("ECOS", {"max_iters": 200}),
+    ("CLARABEL", {}),
+    ("CLARABEL", {"max_step_fraction": 0.7, "max_iter": 400, "accept_unknown": True}),
+)
+
+# Cached problems hold their last data, and cvxpy compiles through global state.
+_lock = threading.Lock()
+
+
+def solutions(form: Form, **data: Any) -> Iterator[Floats]:
+    """Yield one solver's answer after another, up to the first that is solved to full accuracy.
+
+    Nothing is carried over between calls, so the same data always give the same answers.
+    """
+    for solver, options in ATTEMPTS:
+        if solver not in _installed():
+            continue
+        with _lock:
+            problem, variable = _instance(form, solver, data)
+            value, accurate = _solve(problem, variable, solver, options)
+        if value is not None:
+            yield value
+            if accurate:
+                return
+
+
+def cell_sums(cell: Ints, coefficient: Floats, n_cells: int) -> Any:
+    """The sparse matrix that sums `coefficient * x` over the entries of each cell."""
+    return sparse.csr_array((coefficient, (cell, np.arange(len(cell)))), (n_cells, len(cell)))
+
+
+def ratio(top: Floats, bottom: Floats) -> Floats:
+    """`top / bottom`, and 0 where `bottom` is 0."""
+    with np.errstate(over="ignore"):
+        return np.where(bottom > 0, top / np.where(bottom > 0, bottom, 1.0), 0.0)
+
+
+def power_for(nats: Floats, snr: Floats, max_power: Floats) -> Floats:
+    """The power that delivers a rate without interference, or `max_power` if that is less."""
+    return np.minimum(ratio(np.expm1(np.minimum(nats, 200.0)), snr), max_power)
+
+
+@cache
+def _installed() -> frozenset[str]:
+    return frozenset(cp.installed_solvers())
+
+
+def _instance(form: Form, solver: str, data: dict[str, Any]) -> tuple[cp.Problem, cp.Variable]:
+    shapes = tuple((name, value.shape) for name, value in data.items())
+    if sum(np.prod(shape) for _, shape in shapes) > MAX_PARAMETERS:
+        return form(**data)
+    problem, variable, parameters = _parametrised(form, solver, shapes)
+    for name, value in data.items():
+        # Unlike assigning to `value`, this skips checks that cost as much as a small solve.
+        parameters[name].save_value(value.toarray() if sparse.issparse(value) else value)
+    return problem, variable
+
+
+@lru_cache(maxsize=16)
+def _parametrised(
+    form: Form, solver: str, shapes: tuple[tuple[str, tuple[int, ...]], ...]
+) -> tuple[cp.Problem, cp.Variable, dict[str, cp.Parameter]]:
+    """One problem for each solver, because a problem keeps only its last compilation."""
+    parameters = {name: cp.Parameter(shape) for name, shape in shapes}
+    return *form(**parameters), parameters
+
+
+def _solve(
+    problem: cp.Problem, variable: cp.Variable, solver: str, options: dict[str, Any]
+) -> tuple[Floats | None, bool]:
+    """The steps of `Problem.solve`, without its warnings and without the parameters' zeros."""
+    data, chain, inverse = problem.get_problem_data(solver, solver_opts=dict(options))
+    data = dict(data)
+    for name in ("A", "G"):
+        if sparse.issparse(data.get(name)):
+            data[name] = data[name].copy()
+            data[name].eliminate_zeros()
+    with suppress(cp.SolverError):
+        answer = chain.solve_via_data(problem, data, False, False, dict(options))
+        solution = chain.invert(answer, inverse)
+        value = (solution.primal_vars or {}).get(variable.id)
+        if value is not None and np.isfinite(value).all():
+            return np.reshape(value, variable.shape, order="F"), solution.status == cp.OPTIMAL
+    return None, False
