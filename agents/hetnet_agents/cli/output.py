@@ -1,0 +1,88 @@
+"""What the commands print: results on standard output, all else on standard error."""
+
+import json
+import math
+import os
+import shutil
+import sys
+from collections.abc import Callable, Collection, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from hetnet_agents.comparison.tables import Table, one_line
+
+
+def say(message: object) -> None:
+    """One line on standard error."""
+    print(f"hetnet: {one_line(str(message))}", file=sys.stderr, flush=True)
+
+
+def print_table(table: Table) -> None:
+    """Print a table as wide as the terminal, or 80 columns wide into a pipe."""
+    width = shutil.get_terminal_size().columns if sys.stdout.isatty() else 80
+    print(table.to_text(width), end="")
+
+
+def print_json(data: Any) -> None:
+    """Print strict JSON: NumPy's values become plain ones, NaN and infinity become null."""
+    print(json.dumps(_plain(data), indent=2, allow_nan=False))
+
+
+def check_output(path: Path | None, suffixes: Collection[str] | None = None) -> None:
+    """Refuse, before any long work, a file that could not be written afterwards."""
+    if path is None:
+        return
+    if path.is_dir():
+        raise ValueError(f"cannot write {path}: it is a folder")
+    if suffixes is not None and path.suffix.lower() not in suffixes:
+        raise ValueError(f"cannot write {path}: its name must end in {', '.join(suffixes)}")
+    if not path.parent.is_dir():
+        raise ValueError(f"cannot write {path}: there is no folder {path.parent}")
+    if not os.access(path.parent, os.W_OK):
+        raise ValueError(f"cannot write {path}: the folder {path.parent} is read-only")
+
+
+@contextmanager
+def progress(description: str, total: int) -> Iterator[Callable[..., None]]:
+    """Show progress on standard error; yields `advance(amount=1)`.
+
+    A terminal gets a bar. A log file gets a line every half minute, and so none in a short run.
+    """
+    from rich import progress as bars
+    from rich.console import Console
+
+    console = Console(stderr=True)
+    bar = bars.Progress(
+        bars.TextColumn("{task.description}", markup=False),
+        bars.BarColumn(),
+        bars.MofNCompleteColumn(),
+        bars.TimeRemainingColumn(),
+        console=console,
+        transient=True,
+        redirect_stdout=False,
+        refresh_per_second=4,
+        disable=not console.is_interactive,
+    )
+    task = bar.add_task(description, total=total)
+    said = bar.get_time()
+
+    def advance(amount: int = 1) -> None:
+        nonlocal said
+        bar.advance(task, amount)
+        if bar.disable and bar.get_time() - said >= 30:
+            said = bar.get_time()
+            say(f"{description}: {bar.tasks[0].completed:,.0f} of {total:,}")
+
+    with bar:
+        yield advance
+
+
+def _plain(data: Any) -> Any:
+    if hasattr(data, "tolist"):
+        data = data.tolist()
+    if isinstance(data, Mapping):
+        return {key: _plain(value) for key, value in data.items()}
+    if isinstance(data, list | tuple):
+        return [_plain(value) for value in data]
+    return None if isinstance(data, float) and not math.isfinite(data) else data

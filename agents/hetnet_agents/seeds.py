@@ -1,0 +1,21 @@
+"""The seeds of held-out networks, and an agent's randomness on one network."""
+
+import hashlib
+
+import numpy as np
+
+from hetnet_gym import Network
+
+# Network i has seed TEST_SEED + i or VALIDATION_SEED + i, out of reach of unseeded resets and of
+# the 32-bit seeds that trainers draw.
+TEST_SEED = 2**40
+VALIDATION_SEED = 2**41
+
+
+def network_rng(seed: int, network: Network) -> np.random.Generator:
+    """A generator that depends on `seed` and the network alone, not on what was solved before."""
+    snr = network.gain[0].ravel() / network.noise
+    # Single precision hides the last bits, in which platforms' mathematics libraries differ.
+    traits = np.log1p(np.concatenate([snr, network.demand])).astype("<f4")
+    digest = hashlib.sha256(traits.tobytes()).digest()
+    return np.random.default_rng([int.from_bytes(digest[:16]), seed])

@@ -1,0 +1,63 @@
+"""The look that all pictures share, and saving them."""
+
+import os
+from contextlib import AbstractContextManager
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+from matplotlib.figure import Figure
+
+from hetnet_gym._atomic import atomic_path
+
+INK = "#222222"
+GREY = "#8a8a8a"
+# The colours of Okabe and Ito, which stay distinct under the common kinds of colour blindness.
+PALETTE = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#000000", "#f0e442")
+DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))
+FORMATS = (".png", ".pdf", ".svg", ".eps", ".jpg", ".jpeg")
+
+RC: dict[Any, Any] = {
+    "axes.axisbelow": True,
+    "axes.edgecolor": GREY,
+    "axes.prop_cycle": matplotlib.rcsetup.cycler(color=PALETTE),
+    "axes.spines.right": False,
+    "axes.spines.top": False,
+    "axes.titlesize": 11,
+    "font.size": 10,
+    "grid.color": "#e6e6e6",
+    "legend.frameon": False,
+    "lines.linewidth": 1.8,
+    "pdf.fonttype": 42,  # publishers refuse Type 3 fonts
+    "ps.fonttype": 42,
+    "text.parse_math": True,  # `plain` relies on these two
+    "text.usetex": False,
+}
+
+
+def styled() -> AbstractContextManager[None]:
+    """A context in which new figures take the shared look."""
+    return matplotlib.rc_context(RC)
+
+
+def line_style(index: int) -> dict[str, Any]:
+    """Colour and dashes of a plot's `index`-th line, so that it can be told in grey too."""
+    # Yellow, the last colour, is too faint for a line on white.
+    colours = PALETTE[:-1]
+    return {"color": colours[index % len(colours)], "linestyle": DASHES[index % len(DASHES)]}
+
+
+def plain(text: str, limit: int | None = None) -> str:
+    """A user's text on one line, cut to `limit` characters, that is not taken for mathematics."""
+    text = " ".join("".join(c if c.isprintable() else " " for c in text).split())
+    if limit is not None and len(text) > limit:
+        text = text[: limit - 1] + "…"
+    return text.replace("$", r"\$")
+
+
+def save_figure(figure: Figure, path: str | os.PathLike[str], *, dpi: int = 200) -> None:
+    """Write a figure in the format that the path's suffix names."""
+    if Path(path).suffix.lower() not in FORMATS:
+        raise ValueError(f"cannot write {path}: a picture's name ends in {', '.join(FORMATS)}")
+    with atomic_path(path) as temporary, styled():
+        figure.savefig(temporary, dpi=dpi, bbox_inches="tight", facecolor="white")
