@@ -51,7 +51,7 @@ def hull_rates(network: Network, candidates: Ints, snr: Floats, price: Floats) -
         **{name: value.reshape(candidates.shape) for name, value in flat.items()},
     )
     *_, rate = np.zeros(candidates.shape), *answers
-    return np.maximum(rate, 0.0) * useful.reshape(candidates.shape) / LN2
+    return np.where(useful.reshape(candidates.shape), np.maximum(rate, 0.0) / LN2, 0.0)
 
 
 def _hull_form(

@@ -1,15 +1,14 @@
 """An assignment as the vectors and sparse matrices that convex programs are written in."""
 
 from functools import cached_property
-from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from hetnet_gym.model.allocation import Allocation, evaluate
 from hetnet_gym.model.network import Network
 from hetnet_gym.model.rates import LN2
 from hetnet_gym.model.tables import Floats, Ints
+from hetnet_gym.solvers.conic.program import Matrix
 
 
 class Links:
@@ -31,18 +30,20 @@ class Links:
         self.ceiling: Floats = ceiling * self.useful  # the most that it can be delivered, in nats
 
     @cached_property
-    def cross(self) -> Any:
-        """(N, N) sparse: the interference at user j is `(cross @ power)[j]`."""
-        shape = (self.network.n_users,) * 2
-        if self.channel is None:
-            return sparse.csr_array(shape)
-        users = np.flatnonzero(self.useful)
-        on = sparse.csr_array(
-            (np.ones(len(users)), (users, self.channel[users])), (shape[0], self.channel.max() + 1)
-        )
-        hearer, sender = (on @ on.T).nonzero()
-        hearer, sender = hearer[hearer != sender], sender[hearer != sender]
-        return sparse.csr_array((self._gain(hearer, sender), (hearer, sender)), shape)
+    def cross(self) -> Matrix:
+        """(N, N): the gain at the row's user of power meant for another on its subchannel."""
+        pairs = [np.zeros((2, 0), np.int64)]
+        if self.channel is not None:
+            for k in np.unique(self.channel):
+                sharing = np.flatnonzero(self.useful & (self.channel == k))
+                pairs.append(sharing[np.array(np.nonzero(~np.eye(len(sharing), dtype=bool)))])
+        hearer, sender = np.hstack(pairs)
+        return Matrix(hearer, sender, self._gain(hearer, sender), (len(self.cell), len(self.cell)))
+
+    def floor(self, power: Floats) -> Floats:
+        """(N,) noise plus the interference that each user hears, over noise."""
+        hearer, sender, gain, _ = self.cross
+        return np.asarray(1.0 + np.bincount(hearer, gain * power[sender], len(power)), np.float64)
 
     def per_cell(self, values: Floats) -> Floats:
         """(M,) sums of `values` over each cell's users."""
@@ -50,7 +51,7 @@ class Links:
 
     def equal_shares(self) -> Floats:
         """Each cell's power shared equally among its useful users."""
-        sharing = self.per_cell(1.0 * self.useful)[self.cell]
+        sharing = self.per_cell(self.useful.astype(np.float64))[self.cell]
         return self.useful * self.max_power / np.maximum(sharing, 1.0)
 
     def score(self, power: Floats) -> Allocation:
@@ -65,4 +66,4 @@ class Links:
         """The gain at each `hearer` of the power that is meant for `sender`."""
         gain = self.network._tables.gain[0]
         layer = 0 if self.channel is None or len(gain) == 1 else self.channel[hearer]
-        return gain[layer, hearer, self.cell[sender]]
+        return np.asarray(gain[layer, hearer, self.cell[sender]])

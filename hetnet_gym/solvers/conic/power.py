@@ -9,14 +9,13 @@ from typing import Any
 
 import cvxpy as cp
 import numpy as np
-from scipy import sparse
 
 from hetnet_gym.model.allocation import Allocation
 from hetnet_gym.model.network import Network
 from hetnet_gym.model.rates import LN2
 from hetnet_gym.model.tables import Floats, Ints
 from hetnet_gym.solvers.conic.links import Links
-from hetnet_gym.solvers.conic.program import cell_sums, power_for, ratio, solutions
+from hetnet_gym.solvers.conic.program import Matrix, cell_sums, power_for, ratio, solutions
 
 # The CCCP ends once a subproblem lowers the objective by less than this share of it.
 SETTLED = 1e-6
@@ -76,19 +75,23 @@ def _cdma_answers(links: Links) -> Iterator[Allocation]:
 
 
 def _subproblem_answers(links: Links, power: Floats) -> Iterator[Allocation]:
-    floor = 1.0 + links.cross @ power
+    hearer, sender, gain, shape = links.cross
+    floor = links.floor(power)
     total = floor + links.snr * power
-    heard = sparse.diags_array(1.0 / floor) @ links.cross
     # A user's unit is the power that doubles its own signal or somebody's interference.
-    reach = np.maximum(heard.max(axis=0).toarray().ravel(), links.snr / total)
-    unit = np.minimum(ratio(np.ones_like(reach), reach), links.max_power) * links.useful
-    received = sparse.diags_array(1.0 / total) @ (links.cross + sparse.diags_array(links.snr))
+    reach = links.snr / total
+    np.maximum.at(reach, sender, gain / floor[hearer])
+    unit = np.minimum(ratio(np.ones_like(reach), reach), links.max_power)
+    heard = Matrix(hearer, sender, gain * unit[sender] / floor[hearer], shape)
+    users = np.arange(len(power))
+    row, column = np.r_[hearer, users], np.r_[sender, users]
+    received = Matrix(row, column, np.r_[gain, links.snr] * unit[column] / total[row], shape)
     for x in solutions(
         _subproblem_form,
-        noise=np.where(links.useful, 1.0 / total, 1.0),
-        received=received @ sparse.diags_array(unit),
-        heard=heard @ sparse.diags_array(unit),
-        offset=np.where(links.useful, np.log(total / floor) + 1.0 - 1.0 / floor, 0.0),
+        noise=1.0 / total,
+        received=received,
+        heard=heard,
+        offset=np.log(total / floor) + 1.0 - 1.0 / floor,
         ceiling=links.ceiling,
         **_shared_data(links, unit),
     ):
@@ -107,7 +110,7 @@ def _shared_data(links: Links, unit: Floats) -> dict[str, Any]:
     }
     limited = network.backhaul * LN2 < links.per_cell(links.ceiling)
     if limited.any():
-        counted = 1.0 * (limited[links.cell] & links.useful)
+        counted = (limited[links.cell] & links.useful).astype(np.float64)
         data["carried"] = cell_sums(links.cell, counted, network.n_cells)
         data["backhaul"] = np.where(limited, network.backhaul * LN2, 1.0)
     return data

@@ -1,10 +1,11 @@
 """Solving a convex program whose data change from call to call while its form does not."""
 
+import math
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import cache, lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import cvxpy as cp
 import numpy as np
@@ -29,7 +30,24 @@ ATTEMPTS: tuple[tuple[str, dict[str, Any]], ...] = (
 _lock = threading.Lock()
 
 
-def solutions(form: Form, **data: Any) -> Iterator[Floats]:
+class Matrix(NamedTuple):
+    """A sparse matrix as its entries, which are far cheaper to make than one of SciPy's."""
+
+    row: Ints
+    column: Ints
+    value: Floats
+    shape: tuple[int, int]
+
+    def dense(self) -> Floats:
+        matrix = np.zeros(self.shape)
+        matrix[self.row, self.column] = self.value
+        return matrix
+
+    def compressed(self) -> Any:
+        return sparse.csr_array((self.value, (self.row, self.column)), self.shape)
+
+
+def solutions(form: Form, **data: Floats | Matrix) -> Iterator[Floats]:
     """Yield one solver's answer after another, up to the first that is solved to full accuracy.
 
     Nothing is carried over between calls, so the same data always give the same answers.
@@ -46,9 +64,9 @@ def solutions(form: Form, **data: Any) -> Iterator[Floats]:
                 return
 
 
-def cell_sums(cell: Ints, coefficient: Floats, n_cells: int) -> Any:
-    """The sparse matrix that sums `coefficient * x` over the entries of each cell."""
-    return sparse.csr_array((coefficient, (cell, np.arange(len(cell)))), (n_cells, len(cell)))
+def cell_sums(cell: Ints, coefficient: Floats, n_cells: int) -> Matrix:
+    """The matrix that sums `coefficient * x` over the entries of each cell."""
+    return Matrix(cell, np.arange(len(cell)), coefficient, (n_cells, len(cell)))
 
 
 def ratio(top: Floats, bottom: Floats) -> Floats:
@@ -69,12 +87,17 @@ def _installed() -> frozenset[str]:
 
 def _instance(form: Form, solver: str, data: dict[str, Any]) -> tuple[cp.Problem, cp.Variable]:
     shapes = tuple((name, value.shape) for name, value in data.items())
-    if sum(np.prod(shape) for _, shape in shapes) > MAX_PARAMETERS:
-        return form(**data)
+    if sum(math.prod(shape) for _, shape in shapes) > MAX_PARAMETERS:
+        return form(
+            **{
+                name: value.compressed() if isinstance(value, Matrix) else value
+                for name, value in data.items()
+            }
+        )
     problem, variable, parameters = _parametrised(form, solver, shapes)
     for name, value in data.items():
         # Unlike assigning to `value`, this skips checks that cost as much as a small solve.
-        parameters[name].save_value(value.toarray() if sparse.issparse(value) else value)
+        parameters[name].save_value(value.dense() if isinstance(value, Matrix) else value)
     return problem, variable
 
 
