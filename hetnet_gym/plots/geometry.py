@@ -1,0 +1,52 @@
+"""Where on a map the cells and users go, and how much ground it shows."""
+
+import math
+
+import numpy as np
+from matplotlib.ticker import MaxNLocator
+
+from hetnet_gym.model.network import Network
+from hetnet_gym.model.tables import Floats
+
+GOLDEN_ANGLE = math.pi * (3 - math.sqrt(5))
+
+
+def has_positions(network: Network) -> bool:
+    return network.cell_xy is not None and network.user_xy is not None
+
+
+def positions(network: Network) -> tuple[Floats, Floats]:
+    """The cells' and users' positions; failing those, a grid of cells ringed by their users.
+
+    On the grid each user stands beside its strongest cell, so that a long link shows a user who
+    is served by another.
+    """
+    if network.cell_xy is not None and network.user_xy is not None:
+        return network.cell_xy, network.user_xy
+    row, column = np.divmod(np.arange(network.n_cells), math.ceil(math.sqrt(network.n_cells)))
+    cell_xy = np.column_stack([column, -row]).astype(np.float64)
+    home = np.atleast_3d(network.gain).mean(axis=2).argmax(axis=0)
+    user_xy = cell_xy[home]
+    for i in np.unique(home):
+        (members,) = np.nonzero(home == i)
+        rank = np.arange(len(members))
+        radius = np.sqrt(0.05 + 0.15 * (rank + 0.5) / len(members))
+        user_xy[members, 0] += radius * np.cos(1 + GOLDEN_ANGLE * rank)
+        user_xy[members, 1] += radius * np.sin(1 + GOLDEN_ANGLE * rank)
+    return cell_xy, user_xy
+
+
+def extent(points: Floats, *, roomy: bool = False) -> Floats:
+    """The lower and upper corner of a box around `points`, at most twice as long as wide.
+
+    A `roomy` box reaches out to round numbers, which leaves moving users room.
+    """
+    low, high = points.min(axis=0), points.max(axis=0)
+    longest = max(float((high - low).max()), 1e-9 * float(np.abs(points).max())) or 1.0
+    spare = np.maximum(longest / 2 - (high - low), 0) / 2
+    low, high = low - spare, high + spare
+    if roomy:
+        ticks = MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]).tick_values(0, longest)
+        step = ticks[1] - ticks[0]
+        low, high = np.floor(low / step) * step, np.ceil(high / step) * step
+    return np.array([low - 0.04 * longest, high + 0.04 * longest])

@@ -1,0 +1,111 @@
+"""What a map's shapes and colours mean, and the keys that say so."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import Colormap, LinearSegmentedColormap, ListedColormap, Normalize
+from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
+
+from hetnet_gym.model.network import Network
+from hetnet_gym.model.tables import Ints
+from hetnet_gym.plots.style import GREY, INK, PALETTE, plain
+
+# Slack goes from light to dark, so that it reads in grey; hue is left to the subchannels.
+SLACK = LinearSegmentedColormap.from_list("slack", ["#ffffff", "#fbc9a8", "#c9302c", "#40000d"])
+CELL_COLOUR = "#16324f"
+CHANNEL_COLOURS = (*PALETTE[:6], "#332288", "#999933", "#882255", "#777777")
+
+# Each tier's marker, and its width beside the others'.
+SHAPES = {"macro": ("^", 1.3), "micro": ("s", 0.88), "pico": ("D", 0.78), "femto": ("v", 0.88)}
+SPARE_SHAPES = (("P", 1.1), ("*", 1.45), ("p", 1.1), ("X", 1.1), ("<", 1.0), (">", 1.0))
+MAX_TIERS = 8
+
+
+class Tier(NamedTuple):
+    name: str
+    marker: str
+    width: float
+    cells: Ints
+
+
+def tiers(network: Network) -> list[Tier]:
+    """The usual tiers, then a user's own from the most common; past MAX_TIERS, "other"."""
+    if network.tier is None:
+        return [Tier("cell", *SHAPES["macro"], np.arange(network.n_cells))]
+    members: dict[str, list[int]] = {}
+    for i, name in enumerate(network.tier):
+        members.setdefault(name, []).append(i)
+    found = [
+        Tier(f"{name} cell", *shape, np.array(members.pop(name)))
+        for name, shape in SHAPES.items()
+        if name in members
+    ]
+    taken = {tier.marker for tier in found}
+    free = [shape for shape in (*SHAPES.values(), *SPARE_SHAPES) if shape[0] not in taken]
+    own = sorted(members.items(), key=lambda item: -len(item[1]))
+    room = MAX_TIERS - len(found)
+    if len(own) > room:
+        own[room - 1 :] = [("other", [i for _, cells in own[room - 1 :] for i in cells])]
+    return found + [
+        Tier(name or "cell", *shape, np.array(cells))
+        for (name, cells), shape in zip(own, free, strict=False)
+    ]
+
+
+def channel_colours(n_channels: int | None) -> Colormap:
+    """A colour map to be called with subchannel numbers."""
+    if n_channels is None:
+        return ListedColormap([GREY])
+    if n_channels <= len(CHANNEL_COLOURS):
+        return ListedColormap(CHANNEL_COLOURS[:n_channels])
+    return ListedColormap(colormaps["viridis"](np.linspace(0, 0.9, n_channels)))
+
+
+def add_legend(ax: Axes, shown: Sequence[Tier], solved: bool) -> None:
+    """Name the shapes, in a row below the map."""
+    handles = [
+        Line2D([], [], ls="", marker=tier.marker, ms=9 * tier.width, mew=0, color=CELL_COLOUR)
+        for tier in shown
+    ]
+    handles.append(Line2D([], [], ls="", marker="o", ms=9, mfc="white", mec=INK, mew=0.8))
+    names = [*(plain(tier.name, 18) for tier in shown), "user"]
+    if solved:
+        handles.append(Line2D([], [], ls=":", lw=1.3, color=INK))
+        names.append("no rate")
+    legend = ax.legend(
+        handles,
+        ["-"] * len(names),
+        loc="upper center",
+        bbox_to_anchor=(0.5, 0),
+        borderaxespad=3.6,
+        ncols=len(names) if sum(len(name) + 5 for name in names) <= 72 else 4,
+        handlelength=1.3,
+        handletextpad=0.4,
+        columnspacing=1.0,
+    )
+    # Set afterwards, since Matplotlib hides a label that starts with an underscore.
+    for text, name in zip(legend.get_texts(), names, strict=True):
+        text.set_text(name)
+
+
+def add_colour_bars(ax: Axes, n_channels: int | None) -> None:
+    """Explain slack and, in OFDMA, the subchannels, to the right of the map."""
+    ax.figure.colorbar(
+        ScalarMappable(Normalize(0, 100), SLACK),
+        cax=ax.inset_axes((1.03, 0.54 if n_channels else 0.2, 0.03, 0.46 if n_channels else 0.6)),
+        label="slack (% of demand)",
+        ticks=[0, 25, 50, 75, 100],
+    )
+    if n_channels:
+        bar = ax.figure.colorbar(
+            ScalarMappable(Normalize(-0.5, n_channels - 0.5), channel_colours(n_channels)),
+            cax=ax.inset_axes((1.03, 0, 0.03, 0.46)),
+            label="subchannel",
+            ticks=MaxNLocator(10, integer=True, min_n_ticks=1),
+        )
+        bar.ax.tick_params(length=0)

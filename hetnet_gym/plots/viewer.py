@@ -1,0 +1,138 @@
+"""Frames of an episode, as arrays or in a window."""
+
+import time
+import warnings
+from typing import Any
+
+import numpy as np
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from numpy.typing import NDArray
+
+from hetnet_gym._checks import number, one_of
+from hetnet_gym.model.allocation import Allocation
+from hetnet_gym.model.network import Network
+from hetnet_gym.model.tables import Floats
+from hetnet_gym.plots.geometry import extent, has_positions, positions
+from hetnet_gym.plots.network import NetworkMap, check_drawable
+from hetnet_gym.plots.style import styled
+
+Frame = NDArray[np.uint8]
+
+WIDTH, HEIGHT, DPI = 800, 720, 100  # multiples of 16, which video encoders like
+
+
+class Viewer:
+    """Draws one frame after another.
+
+    Args:
+        mode: "rgb_array" returns each frame, and needs no display. "human" shows it in a window;
+            without a display it warns once and shows nothing.
+        fps: The most frames that a window shows in a second.
+    """
+
+    def __init__(self, mode: str, fps: float = 4) -> None:
+        self.mode = one_of("render_mode", mode, ("human", "rgb_array"))
+        self.fps = number("fps", fps, positive=True)
+        self._stage: _Stage | None = None
+        self._window: _Window | None = None
+
+    def render(
+        self, network: Network, allocation: Allocation | None = None, title: str | None = None
+    ) -> Frame | None:
+        """Draw a frame: (720, 800, 3) bytes, or None if it went to a window."""
+        check_drawable(network, allocation)
+        if self.mode == "rgb_array":
+            return self._draw(network, allocation, title)
+        if self._window is None:
+            self._window = _Window(self.fps)
+        if self._window.is_open:
+            self._window.show(self._draw(network, allocation, title))
+        return None
+
+    def close(self) -> None:
+        """Close any window. The viewer can be used again."""
+        if self._window is not None:
+            self._window.close()
+        self._stage = self._window = None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Viewer, (self.mode, self.fps)
+
+    def _draw(self, network: Network, allocation: Allocation | None, title: str | None) -> Frame:
+        cell_xy, user_xy = positions(network)
+        solved = allocation is not None
+        sizes = (network.n_users, network.n_channels)
+        scene = (cell_xy.tobytes(), has_positions(network), network.tier, sizes, solved)
+        stage = self._stage
+        with styled():
+            if stage is None or stage.scene != scene:
+                box = extent(np.concatenate([cell_xy, user_xy]), roomy=has_positions(network))
+                stage = self._stage = _Stage(scene, network, box, solved)
+            elif ((user_xy < stage.box[0]) | (user_xy > stage.box[1])).any():
+                # The view holds still, and widens only for a user who would walk out of it.
+                wanted = extent(np.concatenate([cell_xy, user_xy]), roomy=True)
+                corners = np.concatenate([stage.box, wanted])
+                box = np.array([corners.min(axis=0), corners.max(axis=0)])
+                stage = self._stage = _Stage(scene, network, box, solved)
+            return stage.draw(network, allocation, title)
+
+
+class _Stage:
+    """A map whose axes and keys are drawn once, so that a frame costs only what changes."""
+
+    def __init__(self, scene: object, network: Network, box: Floats, solved: bool) -> None:
+        self.scene, self.box = scene, box
+        figure = Figure((WIDTH / DPI, HEIGHT / DPI), DPI, facecolor="white", layout="none")
+        self.canvas: Any = FigureCanvasAgg(figure)
+        self.map = NetworkMap(figure.add_axes((0.1, 0.17, 0.76, 0.77)), network, box, solved=solved)
+        self.canvas.draw()
+        self.background = self.canvas.copy_from_bbox(figure.bbox)
+
+    def draw(self, network: Network, allocation: Allocation | None, title: str | None) -> Frame:
+        self.map.update(network, allocation, title)
+        self.canvas.restore_region(self.background)
+        for artist in self.map.changing:
+            self.map.ax.draw_artist(artist)
+        return np.ascontiguousarray(np.asarray(self.canvas.buffer_rgba())[..., :3])
+
+
+class _Window:
+    """A Matplotlib window that shows frames until someone closes it."""
+
+    def __init__(self, fps: float) -> None:
+        from matplotlib import pyplot
+
+        self.period, self.due = 1 / fps, 0.0
+        self.figure = pyplot.figure(figsize=(WIDTH / DPI, HEIGHT / DPI), dpi=DPI, layout="none")
+        canvas = self.figure.canvas
+        self.is_open = canvas.required_interactive_framework is not None
+        if not self.is_open or canvas.manager is None:
+            self.close()
+            warnings.warn(
+                'render_mode="human" found no display, or no window toolkit such as Tk or Qt, '
+                'and shows nothing; "rgb_array" needs neither',
+                stacklevel=3,
+            )
+            return
+        ax = self.figure.add_axes((0, 0, 1, 1))
+        ax.set_axis_off()
+        self.image = ax.imshow(np.full((HEIGHT, WIDTH, 3), 255, np.uint8))
+        canvas.mpl_connect("close_event", lambda _: setattr(self, "is_open", False))
+        canvas.manager.set_window_title("hetnet-gym")
+        self.figure.show()
+
+    def show(self, frame: Frame) -> None:
+        canvas = self.figure.canvas
+        canvas.start_event_loop(max(self.due - time.monotonic(), 0.001))
+        self.due = time.monotonic() + self.period
+        if self.is_open:
+            self.image.set_data(frame)
+            canvas.draw()
+            canvas.flush_events()
+
+    def close(self) -> None:
+        from matplotlib import pyplot
+
+        self.is_open = False
+        pyplot.close(self.figure)
