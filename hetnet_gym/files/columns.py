@@ -1,0 +1,201 @@
+"""What a table's columns hold, from their names."""
+
+import re
+import unicodedata
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from hetnet_gym._checks import unknown_name
+from hetnet_gym.files.messages import FileError, listed, option, quoted
+from hetnet_gym.model.tables import Floats
+
+ColumnsOption = str | Mapping[str, str | int]
+
+# Each quantity's units: the field of Layout that a value goes to, and its conversion.
+_RATES = {"kbps": 1e-3, "mbps": 1.0, "gbps": 1e3}
+UNITS: dict[str, dict[str, tuple[str, Callable[[Floats], Floats]]]] = {
+    "power": {
+        "w": ("max_power_w", lambda w: w),
+        "mw": ("max_power_w", lambda mw: mw / 1e3),
+        "kw": ("max_power_w", lambda kw: kw * 1e3),
+        "dbm": ("max_power_w", lambda dbm: 10 ** ((dbm - 30) / 10)),
+        "dbw": ("max_power_w", lambda dbw: 10 ** (dbw / 10)),
+    },
+    "weight": {"": ("weight", lambda weight: weight)},
+} | {
+    name: {"": (name, lambda rate: rate)}
+    | {unit: (f"{name}_mbps", lambda rate, by=by: rate * by) for unit, by in _RATES.items()}  # type: ignore[misc]
+    for name in ("backhaul", "demand")
+}
+
+_UNIT_SPELLINGS = {
+    "": "bitshz|bitsshz|bpshz|bshz",
+    "w": "watts?",
+    "m": "metres?|meters?",
+    "kbps": "kbits?s",
+    "mbps": "mbits?s",
+    "gbps": "gbits?s",
+}
+_DEGREES = "(?:in|decimal|dec|degrees?|deg|dd|wgs84|wgs|gps)*"
+_LAT = "(?:latitude|latitudine|latitud|lattitude|lat|breitengrad|breite)"
+_LON = "(?:longitude|longitudine|longitud|longtitude|long|lon|lng|l(?:a|ae)nge(?:ngrad)?)"
+_NAMES = {
+    "lat": f"(?:geo|gps|wgs84|decimal)?{_LAT}{_DEGREES}[ny]?",
+    "lon": f"(?:geo|gps|wgs84|decimal)?{_LON}{_DEGREES}[ex]?",
+    "x": "(?:pos|position|coord)?x(?:pos|position|coord|coordinate)?|easting",
+    "y": "(?:pos|position|coord)?y(?:pos|position|coord|coordinate)?|northing",
+    "latlon": f"{_LAT}(?:and)?{_LON}{_DEGREES}|geopoint(?:2d)?",
+    "lonlat": f"{_LON}(?:and)?{_LAT}{_DEGREES}",
+    "point": "(?:geo|gps)?(?:coordinates?|coords?|coordonnees|koordinaten|location|position)"
+    "|gps|point|geometry|geom|thegeom|wkt",
+    "tier": "tier|celltype",
+    "power": "(?:max|maximum)?(?:tx|transmit|transmission)?(?:power|pwr)(?:max)?|pmax|ptx",
+    "backhaul": "(?:max)?backhaul(?:capacity|limit|rate)?",
+    "demand": "(?:traffic|rate)?demand",
+    "weight": "weight|priorityweight",
+}
+_PREFIXES = {"cells": "cell|site|tower|antenna|station|bs", "users": "user|ue"}
+_QUANTITIES = {"cells": ("tier", "power", "backhaul"), "users": ("demand", "weight")}
+_POSITIONS = (("lon", "lat"), ("latlon",), ("lonlat",), ("x", "y"), ("point",))
+_PAIRS = {name: pair for pair in _POSITIONS for name in pair}
+
+
+class Column(NamedTuple):
+    at: int  # from 0
+    name: str
+    unit: str = ""
+
+    @property
+    def label(self) -> str:
+        """For a message."""
+        return quoted(self.name) if self.name else str(self.at + 1)
+
+    @property
+    def key(self) -> str:
+        """As the `columns` option takes it."""
+        return self.name if re.fullmatch(r"[^\W\d][\w ()/]{0,30}", self.name) else str(self.at + 1)
+
+
+def simplify(name: str) -> str:
+    """A name without case, accents, spaces or punctuation."""
+    return "".join(filter(str.isalnum, unicodedata.normalize("NFKD", name[:100]).casefold()))
+
+
+def find_unit(quantity: str, text: str) -> str | None:
+    """The unit of this quantity that the simplified text spells, if any."""
+    text = text.removeprefix("in")
+    text = next((u for u, words in _UNIT_SPELLINGS.items() if re.fullmatch(words, text)), text)
+    return text if text in _units(quantity) else None
+
+
+def _units(quantity: str) -> list[str]:
+    return ["", *(("m", "km") if quantity in ("x", "y") else UNITS.get(quantity, ()))]
+
+
+@dataclass(frozen=True)
+class Naming:
+    """Finds the columns of a cells or a users file: those the user names, then by usual names."""
+
+    kind: str  # "cells" or "users"
+    given: dict[str, tuple[str, str]]  # quantity: its column's name or number, and its unit
+
+    @classmethod
+    def parse(cls, kind: str, columns: ColumnsOption | None) -> "Naming":
+        naming = cls(kind, {})
+        argument = naming.argument("columns")
+        if isinstance(columns, str) and all("=" in part for part in columns.split(",")):
+            columns = dict(part.split("=", 1) for part in columns.split(","))
+        if not isinstance(columns, Mapping | None):
+            raise FileError(f"{argument} must be like 'lat=North,lon=East', not {columns!r}")
+        roles = {
+            f"{quantity}_{unit}".rstrip("_"): (quantity, unit)
+            for quantity in (*_PAIRS, *_QUANTITIES[kind])
+            for unit in _units(quantity)
+        }
+        for role, name in (columns or {}).items():
+            if str(role).strip() not in roles:
+                raise FileError(unknown_name(f"role in {argument}", role, roles))
+            quantity, unit = roles[role.strip()]
+            naming.given[quantity] = ("" if name is None else str(name).strip(), unit)
+        return naming
+
+    def argument(self, name: str) -> str:
+        """The name of an option that the two files have one each of."""
+        return name if self.kind == "cells" else f"user_{name}"
+
+    def advice(self, columns: str) -> str:
+        return option(self.argument("columns"), columns)
+
+    def candidates(self, header: Sequence[str]) -> dict[str, list[Column]]:
+        """For each quantity, the columns that may hold it."""
+        names = [simplify(name) for name in header]
+        found: dict[str, list[Column]] = {}
+        for quantity, (name, unit) in self.given.items():
+            places = [i for i, text in enumerate(header) if name and text.strip() == name]
+            if not places and name.isdecimal() and 1 <= int(name[:9]) <= len(header):
+                places = [int(name) - 1]
+            if not places and simplify(name):
+                places = [i for i, text in enumerate(names) if text == simplify(name)]
+            if places:
+                found[quantity] = [Column(i, header[i].strip(), unit) for i in places]
+        taken = {column.at for columns in found.values() for column in columns}
+        for quantity in (*_PAIRS, *_QUANTITIES[self.kind]):
+            if quantity in self.given:
+                continue
+            units = "|".join([*_units(quantity), *_UNIT_SPELLINGS.values()])
+            pattern = re.compile(
+                f"(?:{_PREFIXES[self.kind]})?(?:{_NAMES[quantity]})((?:in)?(?:{units}))"
+            )
+            for i, match in enumerate(map(pattern.fullmatch, names)):
+                spelt = find_unit(quantity, match[1]) if match else None
+                if spelt is not None and i not in taken:
+                    found.setdefault(quantity, []).append(Column(i, header[i].strip(), spelt))
+        return found
+
+    def position(self, found: Mapping[str, object]) -> tuple[str, ...]:
+        """The quantities that give a position, of those found; none if there is no position."""
+        named = [_PAIRS[q] for q, (name, _) in self.given.items() if name and q in _PAIRS]
+        return next((p for p in named or _POSITIONS if all(q in found for q in p)), ())
+
+    def resolve(self, header: Sequence[str]) -> dict[str, Column]:
+        """One column for the position's quantities and for each other one that is there."""
+        found = self.candidates(header)
+        for quantity, (name, _) in self.given.items():
+            if name and quantity not in found:
+                raise FileError(
+                    f"{self.advice(f'{quantity}={name}')} names no column; "
+                    f"there are {listed(map(quoted, header))}"
+                )
+        columns = {}
+        for quantity in (*self.position(found), *_QUANTITIES[self.kind]):
+            if len(found.get(quantity, ())) > 1:
+                first = found[quantity][0]
+                role = f"{quantity}_{first.unit}".rstrip("_")
+                raise FileError(
+                    f"the columns {listed(column.label for column in found[quantity])} all give "
+                    f"{quantity}; choose one, as in {self.advice(f'{role}={first.at + 1}')}"
+                )
+            if quantity in found:
+                columns[quantity] = found[quantity][0]
+        return columns
+
+    def overlooked(self, header: Sequence[str], columns: Mapping[str, Column]) -> list[str]:
+        """Notices of columns that look like an optional quantity but are not read."""
+        used = {column.at for column in columns.values()}
+        return [
+            f"column {column.label} is not read; if it is the {quantity}, name it and its unit, "
+            f"as in {self.advice(f'{role}={column.key}')}"
+            for quantity in _QUANTITIES[self.kind]
+            if quantity not in columns and quantity not in self.given
+            for role in [{"power": "power_dbm"}.get(quantity, quantity)]
+            for column in (Column(i, name.strip()) for i, name in enumerate(header))
+            if column.at not in used and re.search(rf"(?<![a-z]){quantity}", column.name.lower())
+        ]
+
+
+def with_geometry(naming: Naming, first: str, second: str) -> Naming:
+    """The naming for a table whose first two columns are the position, unless the user says so."""
+    if any(name and quantity in _PAIRS for quantity, (name, _) in naming.given.items()):
+        return naming
+    return Naming(naming.kind, naming.given | {first: ("1", ""), second: ("2", "")})

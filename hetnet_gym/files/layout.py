@@ -1,0 +1,207 @@
+"""Positions of cells and users, from the files that people have."""
+
+import inspect
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+
+from hetnet_gym._checks import number
+from hetnet_gym.files.columns import ColumnsOption, Naming
+from hetnet_gym.files.geography import (
+    STRAY_M,
+    distances,
+    look_like_degrees,
+    middle,
+    suggest_window,
+    to_metres,
+)
+from hetnet_gym.files.messages import FileError, PathLike, notify, option, reading
+from hetnet_gym.files.places import Places, Settings
+from hetnet_gym.files.text import check_encoding
+from hetnet_gym.files.values import check_decimal
+from hetnet_gym.model.limits import check_size
+from hetnet_gym.model.tables import Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """Where M cells and N users are, and what else their files say. Its arrays are read-only.
+
+    A column that the file lacks is None. An empty field is NaN, or "" for a tier, and stands
+    for the scenario's default.
+    """
+
+    cell_xy: Floats  # (M, 2) metres
+    user_xy: Floats | None = None  # (N, 2) metres
+    tier: tuple[str, ...] | None = None  # (M,)
+    max_power_w: Floats | None = None  # (M,)
+    backhaul_mbps: Floats | None = None  # (M,) inf is unlimited
+    backhaul: Floats | None = None  # (M,) bit/s/Hz
+    demand_mbps: Floats | None = None  # (N,)
+    demand: Floats | None = None  # (N,) bit/s/Hz
+    weight: Floats | None = None  # (N,)
+    origin: tuple[float, float] | None = None  # latitude and longitude of (0, 0), if known
+
+    def __post_init__(self) -> None:
+        for name, value in vars(self).items():
+            if value is not None and name not in ("tier", "origin"):
+                vars(self)[name] = array = np.array(value, np.float64)
+                array.setflags(write=False)
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Layout):
+            return NotImplemented
+        return all(
+            np.array_equal(a, b, equal_nan=isinstance(a, np.ndarray) and b is not None)
+            for a, b in zip(vars(self).values(), vars(other).values(), strict=True)
+        )
+
+    def __hash__(self) -> int:
+        return hash((self.cell_xy.shape, float(self.cell_xy.sum())))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Layout, tuple(getattr(self, field.name) for field in fields(self))
+
+
+def read_layout(
+    cells: PathLike,
+    users: PathLike | None = None,
+    *,
+    around: Sequence[float] | str | None = None,
+    radius_m: float | None = None,
+    columns: ColumnsOption | None = None,
+    user_columns: ColumnsOption | None = None,
+    sheet: str | None = None,
+    user_sheet: str | None = None,
+    crs: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    skip_unplaced: bool = False,
+) -> Layout:
+    """Read cells, and perhaps users, from CSV or TSV (gzipped or not), GeoJSON or xlsx.
+
+    Degrees are projected to metres, both files alike; x and y in metres stay as they are.
+    Rows of `cells` at one position become one site. A `LayoutNotice` tells of that, and of
+    any rows that are left out.
+
+    Args:
+        cells: A file of sites, perhaps with tier, power and backhaul.
+        users: A file of users, perhaps with demand and weight.
+        around: The centre of a window: latitude and longitude, or x and y for a file in metres.
+        radius_m: The window's radius.
+        columns: What the columns of `cells` hold, where their names do not say: by name or by
+            number from 1, as in "lat=North,lon=East,power_dbm=5", or as a mapping.
+        user_columns: The same for `users`.
+        sheet: The sheet of `cells`, in a workbook with several.
+        user_sheet: The same for `users`.
+        crs: The coordinate system of x and y columns, such as "EPSG:25833".
+        decimal: "." or ",", where a number such as 1,234 has two readings.
+        encoding: The code page of a file that is not Unicode; by default Windows-1252.
+        skip_unplaced: Leave out rows whose position is empty.
+
+    Raises:
+        ValueError: A file is missing, ambiguous or past a limit, or holds a bad value.
+    """
+    check_decimal(decimal)
+    check_encoding(encoding)
+    if not isinstance(skip_unplaced, bool):
+        raise FileError(f"skip_unplaced must be True or False, not {skip_unplaced!r}")
+    if users is None and (user_columns is not None or user_sheet is not None):
+        raise FileError("--user-columns and --user-sheet (user_columns, user_sheet) need users")
+    settings = Settings(*_window(around, radius_m), crs, decimal, encoding, skip_unplaced)
+    namings = Naming.parse("cells", columns), Naming.parse("users", user_columns)
+
+    with reading(cells, "cells") as path:
+        files = [sites := Places(path, namings[0], sheet, settings)]
+    if users is not None:
+        with reading(users, "users") as path:
+            files.append(Places(path, namings[1], user_sheet, settings))
+    _check_units(files, crs)
+    if users is not None:
+        _check_users(sites, files[1])
+
+    xy = [file.points for file in files]
+    origin = None
+    if sites.degrees:
+        centre = middle(sites.points, degrees=True) if sites.centre is None else sites.centre
+        xy = [to_metres(points, centre, degrees=True) for points in xy]
+        origin = float(centre[1]), float(centre[0])
+    for file in files:
+        for notice in file.notices():
+            notify(file.path, notice)
+    return Layout(
+        xy[0],
+        None if users is None else xy[1],
+        tuple(sites.tier) if any(sites.tier) else None,
+        origin=origin,
+        **{name: column for file in files for name, column in file.values.items()},
+    )
+
+
+LAYOUT_OPTIONS: tuple[str, ...] = tuple(inspect.signature(read_layout).parameters)[2:]
+
+
+def _window(around: Any, radius_m: float | None) -> tuple[tuple[float, float] | None, float]:
+    if (around is None) != (radius_m is None):
+        raise FileError(
+            "a window needs both --around LAT,LON and --radius METRES "
+            "(in Python, around and radius_m)"
+        )
+    if around is None:
+        return None, np.inf
+    try:
+        parts = map(float, around.split(",")) if isinstance(around, str) else around
+        first, second = (number("around", part, signed=True) for part in parts)
+    except (TypeError, ValueError):
+        raise FileError(f"around must be a latitude and a longitude, not {around!r}") from None
+    return (first, second), number("--radius (radius_m)", radius_m, positive=True)
+
+
+def _check_units(files: list[Places], crs: str | None) -> None:
+    """Both files are in degrees or both in metres, and x and y are not degrees in disguise."""
+    planar = [file for file in files if not file.degrees]
+    if crs is not None and all(file.crs is None for file in files):
+        raise FileError(f"{option('crs', crs)} is for x and y columns, and none are read")
+    if not planar:
+        return
+    if len(planar) < len(files):
+        other = next(file for file in files if file.degrees)
+        raise FileError(
+            f"{planar[0].path}: it has x and y, but {other.path} has latitude and longitude; name "
+            f"the coordinate system of x and y, as in {option('crs', 'EPSG:25833')}, "
+            "or EPSG:4326 if they are longitude and latitude"
+        )
+    x, y = (planar[0].table.columns[axis] for axis in "xy")
+    stated = any(file.table.columns["x"].unit for file in files)
+    if not stated and look_like_degrees(np.vstack([file.points for file in files])):
+        metres = planar[0].fields.naming.advice(f"x_m={x.key},y_m={y.key}")
+        raise FileError(
+            f"{planar[0].path}: columns {x.label} and {y.label} look like degrees; for longitude "
+            f"and latitude use {option('crs', 'EPSG:4326')}, and for metres {metres}"
+        )
+
+
+def _check_users(sites: Places, users: Places) -> None:
+    """The users are where the sites are, and the two make a network within the limits."""
+    try:
+        check_size(len(sites.points), len(users.points), None)
+    except ValueError as error:
+        raise FileError(
+            f"{sites.path} and {users.path}: {error}; cut out a smaller area with --around and "
+            "--radius (in Python, around and radius_m)"
+        ) from None
+    centre = middle(users.points, users.degrees)
+    gap = distances(sites.points, centre, sites.degrees).min()
+    reach = distances(users.points, centre, users.degrees).max()
+    if sites.centre is not None or gap <= reach + 2 * STRAY_M:
+        return
+    message = f"{users.path}: the users are {gap / 1000:,.0f} km from the nearest site"
+    if users.fields.degrees and distances(sites.points, centre[::-1], True).min() < gap / 10:
+        advice = f"latitude and longitude seem swapped; if here, use {users.fields.swap_advice()}"
+    else:
+        window = suggest_window(centre, 2 * gap, users.degrees)
+        advice = "check that the files belong together"
+        advice += f", and if so use {window}" if gap < 400_000 else ""
+    raise FileError(f"{message}: {advice}")

@@ -1,0 +1,23 @@
+"""The largest file that is read. Each limit is checked before the memory is taken."""
+
+from hetnet_gym.files.messages import FileError
+
+MAX_ROWS = 5_000_000
+MAX_HEAD_ROWS = 100  # a title and a header, which MAX_ROWS does not count
+MAX_BYTES = 2**31  # unpacked
+MAX_LINE = 2**20  # characters in a row of text or a GeoJSON feature
+MAX_PROPERTIES = 10_000  # different property names in a GeoJSON file
+MAX_VARIABLES = 1_000  # arrays in an .npz or .mat file; parts of a workbook
+
+# Text is handled this many characters at a time.
+BLOCK = 2**18
+
+
+def check_rows(count: int) -> None:
+    if count > MAX_ROWS + MAX_HEAD_ROWS:
+        raise FileError(f"it is past the limit of {MAX_ROWS:,} rows for one file")
+
+
+def check_bytes(count: int, limit: int = MAX_BYTES, what: str = "one file") -> None:
+    if count > limit:
+        raise FileError(f"unpacked, it is past the limit of {limit // 2**20:,} MiB for {what}")

@@ -1,0 +1,87 @@
+"""What the readers tell the user, and how they name files, values and options."""
+
+import os
+import shlex
+import warnings
+import zlib
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+PathLike = str | os.PathLike[str]
+
+
+class LayoutNotice(UserWarning):
+    """Something that was done to a layout file's rows, such as merging or leaving some out."""
+
+
+class FileError(ValueError):
+    """A file cannot be read as it is."""
+
+
+def notify(path: Path, message: str) -> None:
+    warnings.warn(f"{path}: {message}", LayoutNotice, stacklevel=2)
+
+
+@contextmanager
+def reading(path: PathLike, argument: str = "path") -> Iterator[Path]:
+    """Check that there is a file to read, and put its name in front of any complaint about it."""
+    if not isinstance(path, str | os.PathLike) or not str(path) or "\0" in str(path):
+        raise FileError(f"{argument} must be the path of a file, not {path!r:.60}")
+    file = Path(os.path.expanduser(path))
+    try:
+        if not file.exists():
+            raise FileError("there is no such file")
+        if not file.is_file():
+            raise FileError(f"it is a {'folder' if file.is_dir() else 'stream'}, not a file")
+        if file.stat().st_size == 0:
+            raise FileError("the file is empty")
+        yield file
+    except FileError as error:
+        raise FileError(f"{file}: {error}") from None
+    except (OSError, EOFError, zlib.error) as error:
+        cause = getattr(error, "strerror", None) or f"it is damaged or cut short ({error})"
+        raise FileError(f"{file}: {cause}") from None
+
+
+@contextmanager
+def parsing(kind: str) -> Iterator[None]:
+    """Around another library's parser, which may raise anything at a damaged file."""
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            yield
+    except (FileError, MemoryError):
+        raise
+    except Exception as error:
+        cause = " ".join(str(error).split())[:120] or type(error).__name__
+        raise FileError(f"it is not a readable {kind} ({cause})") from None
+
+
+def option(name: str, value: str | bool = True) -> str:
+    """An option as typed on the command line and in Python."""
+    flag = "--" + name.replace("_", "-")
+    typed = flag if value is True else f"{flag} {shlex.quote(str(value))}"
+    return f"{typed} (in Python, {name}={value!r})"
+
+
+def window_option(first: float, second: float, radius_m: float) -> str:
+    a, b = round(float(first), 5), round(float(second), 5)
+    return (
+        f"--around {a},{b} --radius {radius_m:.0f} "
+        f"(in Python, around=({a}, {b}), radius_m={radius_m:.0f})"
+    )
+
+
+def quoted(text: str) -> str:
+    """Text from a file, short and on one line."""
+    return repr(text if len(text) <= 40 else text[:37] + "...")
+
+
+def listed(items: Iterable[object], most: int = 12) -> str:
+    words = [str(item) for item in items]
+    more = f" and {len(words) - most:,} more" if len(words) > most else ""
+    return ", ".join(words[:most]) + more
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
