@@ -1,6 +1,18 @@
 """Users' own files: layouts, gain matrices, and saved networks and allocations."""
 
+from hetnet_gym.files.gains import read_gains
 from hetnet_gym.files.layout import LAYOUT_OPTIONS, Layout, read_layout
 from hetnet_gym.files.messages import LayoutNotice
+from hetnet_gym.files.saved import load_allocation, load_network, save_allocation, save_network
 
-__all__ = ["LAYOUT_OPTIONS", "Layout", "LayoutNotice", "read_layout"]
+__all__ = [
+    "LAYOUT_OPTIONS",
+    "Layout",
+    "LayoutNotice",
+    "load_allocation",
+    "load_network",
+    "read_gains",
+    "read_layout",
+    "save_allocation",
+    "save_network",
+]

@@ -25,7 +25,7 @@ UNITS: dict[str, dict[str, tuple[str, Callable[[Floats], Floats]]]] = {
     "weight": {"": ("weight", lambda weight: weight)},
 } | {
     name: {"": (name, lambda rate: rate)}
-    | {unit: (f"{name}_mbps", lambda rate, by=by: rate * by) for unit, by in _RATES.items()}  # type: ignore[misc]
+    | {unit: (f"{name}_mbps", lambda rate, by=by: rate * by) for unit, by in _RATES.items()}
     for name in ("backhaul", "demand")
 }
 

@@ -17,7 +17,7 @@ from hetnet_gym.files.geography import (
     suggest_window,
     to_metres,
 )
-from hetnet_gym.files.messages import FileError, PathLike, notify, option, reading
+from hetnet_gym.files.messages import FileError, PathLike, check_flags, notify, option, reading
 from hetnet_gym.files.places import Places, Settings
 from hetnet_gym.files.text import check_encoding
 from hetnet_gym.files.values import check_decimal
@@ -106,8 +106,7 @@ def read_layout(
     """
     check_decimal(decimal)
     check_encoding(encoding)
-    if not isinstance(skip_unplaced, bool):
-        raise FileError(f"skip_unplaced must be True or False, not {skip_unplaced!r}")
+    check_flags(skip_unplaced=skip_unplaced)
     if users is None and (user_columns is not None or user_sheet is not None):
         raise FileError("--user-columns and --user-sheet (user_columns, user_sheet) need users")
     settings = Settings(*_window(around, radius_m), crs, decimal, encoding, skip_unplaced)

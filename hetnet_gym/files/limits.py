@@ -21,3 +21,8 @@ def check_rows(count: int) -> None:
 def check_bytes(count: int, limit: int = MAX_BYTES, what: str = "one file") -> None:
     if count > limit:
         raise FileError(f"unpacked, it is past the limit of {limit // 2**20:,} MiB for {what}")
+
+
+def check_variables(count: int) -> None:
+    if count > MAX_VARIABLES:
+        raise FileError(f"it is past the limit of {MAX_VARIABLES:,} parts for one file")

@@ -12,7 +12,7 @@ PathLike = str | os.PathLike[str]
 
 
 class LayoutNotice(UserWarning):
-    """Something that was done to a layout file's rows, such as merging or leaving some out."""
+    """How a file was read, where that could surprise: rows merged or left out, say."""
 
 
 class FileError(ValueError):
@@ -23,12 +23,16 @@ def notify(path: Path, message: str) -> None:
     warnings.warn(f"{path}: {message}", LayoutNotice, stacklevel=2)
 
 
+def as_path(path: PathLike, argument: str = "path") -> Path:
+    if not isinstance(path, str | os.PathLike) or not str(path) or "\0" in str(path):
+        raise FileError(f"{argument} must be the path of a file, not {path!r:.60}")
+    return Path(os.path.expanduser(path))
+
+
 @contextmanager
 def reading(path: PathLike, argument: str = "path") -> Iterator[Path]:
     """Check that there is a file to read, and put its name in front of any complaint about it."""
-    if not isinstance(path, str | os.PathLike) or not str(path) or "\0" in str(path):
-        raise FileError(f"{argument} must be the path of a file, not {path!r:.60}")
-    file = Path(os.path.expanduser(path))
+    file = as_path(path, argument)
     try:
         if not file.exists():
             raise FileError("there is no such file")
@@ -59,9 +63,15 @@ def parsing(kind: str) -> Iterator[None]:
 
 def option(name: str, value: str | bool = True) -> str:
     """An option as typed on the command line and in Python."""
-    flag = "--" + name.replace("_", "-")
-    typed = flag if value is True else f"{flag} {shlex.quote(str(value))}"
+    flag = ("--no-" if value is False else "--") + name.replace("_", "-")
+    typed = flag if isinstance(value, bool) else f"{flag} {shlex.quote(str(value))}"
     return f"{typed} (in Python, {name}={value!r})"
+
+
+def check_flags(**flags: object) -> None:
+    for name, value in flags.items():
+        if not isinstance(value, bool | None):
+            raise FileError(f"{name} must be True or False, not {value!r}")
 
 
 def window_option(first: float, second: float, radius_m: float) -> str:

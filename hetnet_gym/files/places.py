@@ -86,7 +86,7 @@ class Places:
 
     def _read(self, block: Block, to_degrees: Callable[[Floats], Floats] | None) -> None:
         points = self.fields.points(block, self.settings.skip_unplaced)
-        keep = ~np.isnan(points).any(axis=1)
+        keep = ~np.isnan(points.sum(axis=1))
         self._n_rows += len(keep)
         self._n_unplaced += int((~keep).sum())
         if to_degrees is not None:

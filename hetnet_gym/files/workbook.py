@@ -7,7 +7,8 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any
 
-from hetnet_gym.files.limits import BLOCK, MAX_LINE, MAX_VARIABLES, check_bytes, check_rows
+from hetnet_gym.files.arrays import check_deflated
+from hetnet_gym.files.limits import BLOCK, MAX_LINE, check_bytes, check_rows, check_variables
 from hetnet_gym.files.messages import FileError, parsing
 from hetnet_gym.files.text import Block
 from hetnet_gym.files.values import as_field
@@ -71,8 +72,8 @@ def _check_parts(archive: zipfile.ZipFile) -> None:
     parts = [part for part in archive.infolist() if part.filename.endswith((".xml", ".rels"))]
     if not any(part.filename.startswith("xl/") for part in parts):
         raise FileError("it is a zip archive but no .xlsx workbook; unpack it, or save it as CSV")
-    if len(parts) > MAX_VARIABLES:
-        raise FileError(f"it is past the limit of {MAX_VARIABLES:,} parts for a workbook")
+    check_variables(len(parts))
+    check_deflated(parts)
     sheets = [part for part in parts if re.match(r"xl/worksheets/[^/]*$", part.filename)]
     shared = [part for part in parts if "sharedstrings" in part.filename.lower()]
     unread = [part for part in parts if re.search("calcChain|pivotCache", part.filename)]

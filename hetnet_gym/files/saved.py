@@ -1,0 +1,113 @@
+"""Networks and allocations in .npz archives, which load exactly and hold no pickle.
+
+An archive has one array for each array field, and `header`: JSON, as bytes, with the format's
+name and version and the other fields.
+"""
+
+import json
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hetnet_gym._atomic import atomic_path
+from hetnet_gym._checks import as_array, integer, number, real_array, require_shape
+from hetnet_gym.files.arrays import ZIP_MAGIC, open_npz
+from hetnet_gym.files.messages import FileError, PathLike, as_path, parsing, reading
+from hetnet_gym.files.text import first_bytes
+from hetnet_gym.model.allocation import Allocation
+from hetnet_gym.model.limits import MAX_CELLS, MAX_CHANNELS, MAX_GAINS
+from hetnet_gym.model.network import Network, require_network
+
+FORMAT_VERSION = 1
+
+_MOST_BYTES = {"gain": 8 * MAX_GAINS}
+_MOST_OTHER_BYTES = 2 * MAX_CELLS * MAX_CHANNELS
+
+
+def save_network(network: Network, path: PathLike) -> None:
+    """Write a network to `path`, exactly as named, replacing any file there."""
+    require_network(network)
+    _save("network", network, path)
+
+
+def load_network(path: PathLike) -> Network:
+    """The network that `save_network` wrote.
+
+    Raises:
+        ValueError: The file is something else, damaged, or of a newer format version.
+    """
+    with reading(path) as file:
+        saved = _load("network", Network, file)
+        with parsing("saved network"):
+            return Network(**saved)
+
+
+def save_allocation(allocation: Allocation, path: PathLike) -> None:
+    """Write an allocation to `path`, exactly as named, replacing any file there."""
+    if not isinstance(allocation, Allocation):
+        raise ValueError(f"allocation must be an Allocation, not {type(allocation).__name__}")
+    _save("allocation", allocation, path)
+
+
+def load_allocation(path: PathLike) -> Allocation:
+    """The allocation that `save_allocation` wrote.
+
+    Raises:
+        ValueError: The file is something else, damaged, or of a newer format version.
+    """
+    with reading(path) as file:
+        saved = _load("allocation", Allocation, file)
+        with parsing("saved allocation"):
+            shape = (np.size(saved["cell"]),)
+            for name in ("cell",) if saved["channel"] is None else ("cell", "channel"):
+                require_shape(name, as_array(name, saved[name], "iu", "integers"), shape)
+            for name in ("power", "rate", "slack"):
+                real_array(name, saved[name], shape, signed=True)
+            for name in ("objective", "throughput"):
+                number(name, saved[name], signed=True)
+            return Allocation(**saved)
+
+
+def _save(kind: str, value: Network | Allocation, path: PathLike) -> None:
+    header: dict[str, Any] = {"format": f"hetnet-gym {kind}", "format_version": FORMAT_VERSION}
+    arrays: dict[str, Any] = {}
+    for field in fields(value):
+        content = getattr(value, field.name)
+        (arrays if isinstance(content, np.ndarray) else header)[field.name] = content
+    arrays["header"] = np.frombuffer(json.dumps(header).encode(), np.uint8)
+    try:
+        with atomic_path(as_path(path)) as temporary, temporary.open("wb") as stream:
+            np.savez(stream, **arrays)
+    except OSError as error:
+        raise ValueError(f"cannot write {path}: {error.strerror}") from None
+
+
+def _load(kind: str, cls: type[Network | Allocation], path: Path) -> dict[str, Any]:
+    """The saved value of every field of `cls`."""
+    foreign = FileError(f"it was not written by save_{kind}")
+    if not first_bytes(path).startswith(ZIP_MAGIC):
+        raise foreign
+    with open_npz(path) as archive:
+        if "header" not in archive.declared:
+            raise foreign
+        with parsing(f"saved {kind}"):
+            header = json.loads(archive.read("header", _MOST_OTHER_BYTES).tobytes())
+            if header["format"] != f"hetnet-gym {kind}":
+                raise FileError(f"it holds a {header['format']!s:.40}, not a hetnet-gym {kind}")
+            version = integer("format_version", header["format_version"])
+        if version > FORMAT_VERSION:
+            raise FileError(
+                f"it has format version {version}, and this hetnet-gym reads up to version "
+                f"{FORMAT_VERSION}; upgrade hetnet-gym"
+            )
+        saved = {}
+        for name in (field.name for field in fields(cls)):
+            if name in archive.declared:
+                saved[name] = archive.read(name, _MOST_BYTES.get(name, _MOST_OTHER_BYTES))
+            elif name in header:
+                saved[name] = header[name]
+            else:
+                raise FileError(f"it is damaged: {name} is missing")
+    return saved
