@@ -8,7 +8,8 @@ import numpy as np
 from hetnet_gym.model.network import Network
 from hetnet_gym.model.rates import LN2
 from hetnet_gym.model.tables import Floats, Ints
-from hetnet_gym.solvers.conic.program import cell_sums, power_for, ratio, solutions
+from hetnet_gym.solvers.conic.data import cell_sums, power_for, ratio
+from hetnet_gym.solvers.conic.program import solutions
 
 
 def hull_rates(network: Network, candidates: Ints, snr: Floats, price: Floats) -> Floats:

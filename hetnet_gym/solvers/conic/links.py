@@ -8,7 +8,7 @@ from hetnet_gym.model.allocation import Allocation, evaluate
 from hetnet_gym.model.network import Network
 from hetnet_gym.model.rates import LN2
 from hetnet_gym.model.tables import Floats, Ints
-from hetnet_gym.solvers.conic.program import Matrix
+from hetnet_gym.solvers.conic.data import Matrix
 
 
 class Links:

@@ -14,8 +14,9 @@ from hetnet_gym.model.allocation import Allocation
 from hetnet_gym.model.network import Network
 from hetnet_gym.model.rates import LN2
 from hetnet_gym.model.tables import Floats, Ints
+from hetnet_gym.solvers.conic.data import Matrix, cell_sums, power_for, ratio
 from hetnet_gym.solvers.conic.links import Links
-from hetnet_gym.solvers.conic.program import Matrix, cell_sums, power_for, ratio, solutions
+from hetnet_gym.solvers.conic.program import solutions
 
 # The CCCP ends once a subproblem lowers the objective by less than this share of it.
 SETTLED = 1e-6
