@@ -1,0 +1,1 @@
+"""Methods as the literature gives them, for comparison."""
