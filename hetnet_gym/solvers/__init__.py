@@ -1,0 +1,1 @@
+"""The power step, pairing, subchannel choice and SortingHat."""

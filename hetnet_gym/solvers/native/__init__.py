@@ -1,0 +1,1 @@
+"""The compiled solvers. Their derivations are in docs/solvers.md."""

@@ -1,0 +1,99 @@
+"""SortingHat, by Hong, Mehlman and O'Neill. docs/solvers.md says where it leaves the paper."""
+
+from collections import deque
+from collections.abc import Iterator
+
+import numpy as np
+
+from hetnet_gym._checks import integer, one_of
+from hetnet_gym.model.allocation import Allocation, checked_links
+from hetnet_gym.model.network import Network, require_network
+from hetnet_gym.model.tables import Ints
+from hetnet_gym.solvers.channels import first_channels, greedy_moves, neediest
+from hetnet_gym.solvers.pairing import pair, pair_again
+from hetnet_gym.solvers.power import SOLVERS, allocate_power, better
+
+
+def sortinghat(
+    network: Network,
+    *,
+    solver: str = "native",
+    start: Allocation | None = None,
+    iterations: int = 20,
+) -> Allocation:
+    """Choose cells, subchannels and powers together. Deterministic.
+
+    The result equals `allocate_power` of its own assignment.
+
+    Args:
+        network: The network.
+        solver: "native" (compiled) or "ecos" (convex programs in cvxpy).
+        start: An allocation whose assignment is the one to beat.
+        iterations: In OFDMA, the most rounds of greedy moves to try.
+    """
+    steps = sortinghat_steps(network, solver=solver, start=start, iterations=iterations)
+    return deque(steps, maxlen=1)[0]
+
+
+def sortinghat_steps(
+    network: Network,
+    *,
+    solver: str = "native",
+    start: Allocation | None = None,
+    iterations: int = 20,
+) -> Iterator[Allocation]:
+    """Yield SortingHat's first allocation, and then the one after each iteration.
+
+    Takes the arguments of `sortinghat`, whose result is the last. The objective never rises.
+    """
+    require_network(network)
+    one_of("solver", solver, SOLVERS)
+    integer("iterations", iterations, minimum=0)
+    if start is not None:
+        if not isinstance(start, Allocation):
+            raise ValueError(f"start must be an Allocation, not {type(start).__name__}")
+        try:
+            checked_links(network, start.cell, start.channel)
+        except ValueError as error:
+            raise ValueError(f"start does not fit the network: {error}") from None
+        start = allocate_power(network, start.cell, start.channel, solver=solver)
+    if network.n_channels is None:
+        return _cdma(network, solver, start)
+    return _ofdma(network, solver, start, iterations, max(network.n_channels - 1, 1))
+
+
+def _cdma(network: Network, solver: str, start: Allocation | None) -> Iterator[Allocation]:
+    if start is None:
+        yield pair(network, solver)
+    else:
+        yield start
+        yield better(start, pair(network, solver))
+
+
+def _ofdma(
+    network: Network, solver: str, start: Allocation | None, iterations: int, movers: int
+) -> Iterator[Allocation]:
+    def attempt(current: Allocation, cell: Ints, channel: Ints | None) -> Allocation:
+        """The power step (20), rolled back if the objective is no better (lines 8 to 10)."""
+        if (cell == current.cell).all() and np.all(channel == current.channel):
+            return current
+        return better(current, allocate_power(network, cell, channel, solver=solver))
+
+    current = start or _first_allocation(network, solver)
+    yield current
+    waiting = neediest(network, current)  # line 3
+    for _ in range(iterations):
+        if len(waiting) == 0:
+            return
+        users, waiting = waiting[:movers], waiting[movers:]
+        moved = attempt(current, current.cell, greedy_moves(network, current, users))  # lines 4-7
+        if moved is not current:
+            current = attempt(moved, pair_again(network, moved, solver), moved.channel)
+            waiting = neediest(network, current)
+        yield current
+
+
+def _first_allocation(network: Network, solver: str) -> Allocation:
+    paired = pair(network, solver)
+    channel = first_channels(network, paired.cell, paired.power)
+    return allocate_power(network, paired.cell, channel, solver=solver)
