@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Callable
 from functools import partial
 from typing import TypeVar
@@ -117,8 +118,9 @@ class Fields:
         for text in set(texts):
             if len(text) > 200:
                 raise self.fault(block, texts.index(text), self.columns["tier"], "is too long")
+            own = " ".join(unicodedata.normalize("NFC", text).split())
             usual = _TIER.fullmatch(simplify(text))
-            names[text] = usual[1] if usual else "" if is_empty(text) else " ".join(text.split())
+            names[text] = usual[1] if usual else "" if is_empty(text) else own
         return [names[text] for text in texts]
 
     def quantities(self, block: Block) -> dict[str, Floats]:

@@ -102,7 +102,7 @@ def _read_binary(file: Path, variable: str | None, transpose: bool) -> NDArray[A
             _check_declared(npy_header(stream), transpose)
             stream.seek(0)
             return read_npy(stream)
-    if file.suffix.lower() == ".mat" and b"\0" in start:
+    if file.suffix.lower() == ".mat":
         raise FileError("it is not a MATLAB file of version 5 to 7; save it again with '-v7'")
     return None
 

@@ -5,12 +5,13 @@ import re
 from collections.abc import Iterator
 from typing import IO, Any
 
-from hetnet_gym.files.limits import BLOCK, MAX_LINE, MAX_PROPERTIES, check_rows
+from hetnet_gym.files.limits import BLOCK, MAX_COLUMNS, MAX_LINE, check_rows
 from hetnet_gym.files.messages import FileError, quoted
 from hetnet_gym.files.text import Block, Text
 from hetnet_gym.files.values import as_field
 
 _SPACE = re.compile("[ \t\n\ufeff\x1e]*")
+_NOT_GEOJSON = "it is JSON but not GeoJSON: it has no 'features'"
 _DECODER = json.JSONDecoder(strict=False)
 
 
@@ -20,8 +21,8 @@ def survey(text: Text) -> tuple[list[str], str | None]:
     members: dict[str, Any] = {}
     for _, _, properties in _features(text, members):
         names.update(dict.fromkeys(properties))
-        if len(names) > MAX_PROPERTIES:
-            raise FileError(f"it is past the limit of {MAX_PROPERTIES:,} property names")
+        if len(names) > MAX_COLUMNS:
+            raise FileError(f"it is past the limit of {MAX_COLUMNS:,} property names")
     if members.get("crs") is None:
         return list(names), None
     try:
@@ -88,6 +89,8 @@ class _Stream:
 
     def features(self, members: dict[str, Any]) -> Iterator[Any]:
         """Of a collection, or of features one after another. `members` receives the `crs`."""
+        if self.peek() == "[":
+            raise FileError(_NOT_GEOJSON)
         while self.peek():
             own: dict[str, Any] = {}
             for _ in self.items("{", "}"):
@@ -105,7 +108,7 @@ class _Stream:
             if "geometry" in own or "coordinates" in own:
                 yield own if "geometry" in own else {"geometry": own}
             elif "features" not in own:
-                raise FileError("it is JSON but not GeoJSON: it has no 'features'")
+                raise FileError(_NOT_GEOJSON)
 
     def items(self, opening: str, closing: str) -> Iterator[None]:
         """Stop at the start of each item between two brackets."""

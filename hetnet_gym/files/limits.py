@@ -6,7 +6,7 @@ MAX_ROWS = 5_000_000
 MAX_HEAD_ROWS = 100  # a title and a header, which MAX_ROWS does not count
 MAX_BYTES = 2**31  # unpacked
 MAX_LINE = 2**20  # characters in a row of text or a GeoJSON feature
-MAX_PROPERTIES = 10_000  # different property names in a GeoJSON file
+MAX_COLUMNS = 2**14  # in a layout file; property names in GeoJSON
 MAX_VARIABLES = 1_000  # arrays in an .npz or .mat file; parts of a workbook
 
 # Text is handled this many characters at a time.

@@ -36,7 +36,8 @@ _DAMAGED = "it is a damaged MATLAB file"
 
 
 def is_matlab(start: bytes) -> bool:
-    return start.startswith(b"\x89HDF") or start[124:128] in (b"\0\1IM", b"\0\2IM", b"\1\0MI")
+    marked = start[124:128] in (b"\0\1IM", b"\0\2IM", b"\1\0MI")
+    return marked or start.startswith((b"MATLAB 5.0", b"\x89HDF"))
 
 
 class _Variable(NamedTuple):

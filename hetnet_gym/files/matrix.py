@@ -32,17 +32,23 @@ class Matrix:
 
 
 def read_matrix(text: Text, header: bool | None, index: bool | None, decimal: str | None) -> Matrix:
+    if text.is_json:
+        raise FileError("it is JSON; save the gains as .npy or CSV")
     delimiter = _delimiter(text, decimal)
     with closing(_rows(text, delimiter)) as rows:
         head = _head(rows)
         labels, body = _split_header(text, head, header)
         width = len(body[0][1])
+        if any(_VALUE_NAME.fullmatch(simplify(label)) for label in labels[1:]):
+            raise FileError("it lists one link a row; make it a matrix of cells by users")
         if index is None:
             index = _has_index(text, labels, body)
         if labels and len(labels) not in (width, width - index):
+            if delimiter != " " and len(labels) > width > 1:
+                raise FileError(
+                    f"row {body[0][0]} has {width} fields, but the header has {len(labels)}"
+                )
             labels = []  # a title
-        if any(_VALUE_NAME.fullmatch(simplify(label)) for label in labels[1:]) and width < 5:
-            raise FileError("it lists one link a row; make it a matrix of cells by users")
         samples = (field for _, row in body for field in row[index:][:100])
         numbers = Numbers.detect(decimal, delimiter, samples)
 
@@ -65,9 +71,9 @@ def _delimiter(text: Text, decimal: str | None) -> str:
     """The one that splits the last of the first rows into numbers."""
 
     def merit(delimiter: str) -> tuple[bool, int]:
-        rows = [row for row in text.head(delimiter).rows[:20] if not row[0].startswith("#")]
-        row = rows[-1][:200] if rows else []
-        return len(row) > 1 and any(map(is_number, row)), -DELIMITERS.index(delimiter)
+        rows = [row[:200] for row in text.head(delimiter).rows[:20] if not _is_comment(row)]
+        splits = any(len(row) > 1 and any(map(is_number, row)) for row in rows[-2:])
+        return splits, -DELIMITERS.index(delimiter)
 
     choices = [delimiter for delimiter in DELIMITERS if delimiter != decimal]
     merits = {delimiter: merit(delimiter) for delimiter in choices}
@@ -86,8 +92,14 @@ def _rows(text: Text, delimiter: str) -> Generator[Row, None, None]:
         for number, row in zip(*block, strict=True):
             while not row[-1].strip():
                 row.pop()
-            if not row[0].startswith("#"):
+            if not _is_comment(row):
                 yield number, row
+
+
+def _is_comment(row: list[str]) -> bool:
+    """As NumPy and MATLAB write them, but neither #N/A nor a label such as #1 before values."""
+    first = row[0]
+    return first.startswith(("#", "%")) and (not first[1:2].strip() or not any(map(is_number, row)))
 
 
 def _head(rows: Iterator[Row]) -> list[Row]:
@@ -101,31 +113,23 @@ def _head(rows: Iterator[Row]) -> list[Row]:
 
 def _split_header(text: Text, head: list[Row], header: bool | None) -> tuple[list[str], list[Row]]:
     """The columns' labels, if any, and the first rows of values. Rows without a number lead."""
-    start = next((i for i, (_, row) in enumerate(head) if any(map(is_number, row))), None)
+    start = next((i for i, (_, row) in enumerate(head) if any(map(_is_value, row))), None)
     if start is None:
         raise FileError("it holds no numbers")
     width = len(head[-1][1])
-    while len(head[start][1]) < width - 1 and not all(map(is_number, head[start][1])):
+    while len(head[start][1]) < width - 1 and not all(map(_is_value, head[start][1][1:])):
         start += 1  # a title with a number in it
     above = head[start - 1][1] if start else []
     first, below = head[start][1], head[start + 1 :]
     if len(above) >= max(width - 1, min(width, 2)) and header is not False:
         return above, head[start:]
-    if header is None:
-        header = _is_header(text, first, [row for _, row in below])
+    if header is None and below:
+        others = [field for _, row in below for field in row[1:][:100]]
+        fields = first if _is_value(first[0]) else first[1:]
+        header = _are_labels(text, "header", fields, others, _names_index(first[0]))
     if header and not below:
         raise FileError("it has no rows below its header")
     return (first, below) if header else ([], head[start:])
-
-
-def _is_header(text: Text, first: list[str], below: list[list[str]]) -> bool:
-    """Whether a first row that holds numbers is labels all the same."""
-    if not below:
-        return False
-    if _names_index(first[0]):
-        return True
-    rest = [field for row in below for field in row[1:][:100]]
-    return _are_labels(text, "header", first if is_number(first[0]) else first[1:], rest)
 
 
 def _has_index(text: Text, labels: list[str], body: list[Row]) -> bool:
@@ -133,13 +137,15 @@ def _has_index(text: Text, labels: list[str], body: list[Row]) -> bool:
     width = len(body[0][1])
     if width == 1:
         return False
-    if not any(map(is_number, column)):
+    if not any(map(_is_value, column)):
         return True
-    if len(labels) == width - 1 > 1:
-        return True
-    if len(labels) == width and _names_index(labels[0]):
-        return True
-    return _are_labels(text, "index", column, [field for _, row in body for field in row[1:100]])
+    marked = len(labels) == width - 1 > 1 or (len(labels) == width and _names_index(labels[0]))
+    others = [field for _, row in body for field in row[1:100]]
+    return _are_labels(text, "index", column, others, marked)
+
+
+def _is_value(field: str) -> bool:
+    return is_number(field) or field.strip().lower() == "nan"
 
 
 def _names_index(corner: str) -> bool:
@@ -147,17 +153,25 @@ def _names_index(corner: str) -> bool:
     return _INDEX_NAME.fullmatch(simplify(corner)) is not None
 
 
-def _are_labels(text: Text, name: str, fields: list[str], others: list[str]) -> bool:
-    """Whether a row or column only counts from 0 or 1, where the other values are not whole."""
+def _are_labels(text: Text, name: str, fields: list[str], others: list[str], marked: bool) -> bool:
+    """Whether the numbers of the first row or column are labels, as the corner may have `marked`.
+
+    Otherwise they are if they count from 0 or 1 while the other values are not whole numbers.
+    """
     fields = [tidy(field) for field in fields]
-    counts = any(fields == [str(i + start) for i in range(len(fields))] for start in (0, 1))
-    if not counts or fields == ["1"]:
-        return False
     what = f"the first {'row' if name == 'header' else 'column'}, {quoted(', '.join(fields[:9]))},"
+    unclear = FileError(
+        f"{what} may be labels or gains; say which with {option(name)} or {option(name, False)}"
+    )
+    if marked:
+        if all(map(str.isdigit, fields)) and len(set(fields)) == len(fields):
+            return True
+        raise unclear
+    counts = any(fields == [str(i + start) for i in range(len(fields))] for start in (0, 1))
+    if not counts or fields in ([], ["1"]):
+        return False
     if len(fields) == 1 or all(tidy(field).isdigit() for field in others):
-        raise FileError(
-            f"{what} may be labels or gains; say which with {option(name)} or {option(name, False)}"
-        )
+        raise unclear
     notify(text.path, f"read {what} as labels; if it holds gains, use {option(name, False)}")
     return True
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from hetnet_gym.files.columns import Column, Naming, simplify, with_geometry
 from hetnet_gym.files.geojson import feature_blocks, survey
-from hetnet_gym.files.limits import MAX_HEAD_ROWS
+from hetnet_gym.files.limits import BLOCK, MAX_COLUMNS, MAX_HEAD_ROWS
 from hetnet_gym.files.messages import FileError, listed, option, quoted
 from hetnet_gym.files.text import DELIMITERS, Block, Text, first_bytes, scan_text
 from hetnet_gym.files.workbook import sheet_blocks, sheet_heads
@@ -132,6 +132,8 @@ def _find_header(head: Block, naming: Naming) -> Header | None:
     best: Header | None = None
     for i, row in enumerate(head.rows[:MAX_HEAD_ROWS]):
         names, number = row, head.numbers[i]
+        if len(row) > MAX_COLUMNS:
+            continue
         if len(row) == 14 and row[0].strip().upper() in _RADIOS and row[1].strip().isdigit():
             return best or Header((2,), OPENCELLID_HEADER.split(","), 0)
         if _has_row_names(row, head.rows[i + 1 : i + 20]):
@@ -177,7 +179,7 @@ def _data(header: Header, blocks: Iterable[Block], is_text: bool) -> Iterator[Bl
                 )
             kept.numbers.append(number)
             kept.rows.append(row + [""] * (width - len(row)))
-            if len(kept.rows) * width > 2**18:  # padding to a very wide header takes memory
+            if len(kept.rows) * width > BLOCK:  # padding to a very wide header takes memory
                 yield kept
                 kept = Block([], [])
         if kept.rows:

@@ -4,19 +4,21 @@ import codecs
 import csv
 import gzip
 import io
+import re
 from collections.abc import Generator, Iterator
-from contextlib import closing
+from contextlib import closing, suppress
 from dataclasses import dataclass
-from itertools import chain
+from itertools import chain, islice
 from pathlib import Path
 from typing import IO, NamedTuple, cast
 
-from hetnet_gym.files.limits import BLOCK, MAX_LINE, check_bytes, check_rows
+from hetnet_gym.files.limits import BLOCK, MAX_HEAD_ROWS, MAX_LINE, check_bytes, check_rows
 from hetnet_gym.files.messages import FileError, option
 
-DELIMITERS = ("\t", ";", ",", "|", " ")
+DELIMITERS = ("\t", ";", "|", ",", " ")
 LEGACY_ENCODING = "cp1252"
 
+_JSON = re.compile(r"(?:(?://|```).*\s*)?(?:\{|\[\s*[\[{])")
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -47,11 +49,14 @@ class Text:
 
     def head(self, delimiter: str) -> Block:
         """The first rows, as far as this delimiter can split them."""
-        with closing(self.blocks(delimiter, strict=False)) as blocks:
-            try:
-                return next(blocks, Block([], []))
-            except FileError:
-                return Block([], [])
+        head = Block([], [])
+        with closing(self.blocks(delimiter, strict=False)) as blocks, suppress(FileError):
+            for numbers, rows in islice(blocks, 3):
+                head.numbers.extend(numbers[:MAX_HEAD_ROWS])
+                head.rows.extend(rows[:MAX_HEAD_ROWS])
+                if len(head.rows) >= MAX_HEAD_ROWS:
+                    break
+        return head
 
     def blocks(self, delimiter: str, strict: bool = True) -> Generator[Block, None, None]:
         pending = 0  # characters read since the last block
@@ -83,6 +88,8 @@ class Text:
                             yield Block(numbers, rows)
                         numbers, rows, pending = [], [], 0
             except csv.Error as error:
+                if rows:
+                    yield Block(numbers, rows)
                 raise FileError(
                     f"row {last + 1} has a stray quotation mark or an endless field ({error})"
                 ) from None
@@ -142,10 +149,10 @@ def _scan(path: Path, encoding: str, errors: str) -> bool:
     with io.TextIOWrapper(raw, encoding, errors) as stream:
         while text := stream.read(BLOCK):
             check_bytes(raw.tell())
-            if "\0" in text:
+            if "\0" in text and text.count("\0") > 1 + len(text) // 500:
                 raise FileError("it holds binary data, not text")
-            first = first or text.lstrip("\ufeff \t\n\x1e")[:1]
-            if first == "{":
+            first = first or text.lstrip("\ufeff \t\n\x1e")[:100]
+            if _JSON.match(first):
                 n_rows += text.count('"Feature"')
             else:
                 end = text.find("\n")
@@ -161,4 +168,4 @@ def _scan(path: Path, encoding: str, errors: str) -> bool:
             check_rows(n_rows)
     if not first:
         raise FileError("the file is empty")
-    return first == "{"
+    return _JSON.match(first) is not None

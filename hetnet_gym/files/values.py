@@ -18,7 +18,8 @@ _DECIMAL = re.compile(r"[-+]?(?:\d*|\d{1,3}(?:[., ']\d{3})+)([.,])\d+(?:[eE][-+]
 _GROUPED = re.compile(r"([-+]?[1-9]\d{0,2}([., '])\d{3}(?:\2\d{3})*)((?!\2)[.,]\d*)?")
 _SPELLINGS = str.maketrans(
     {"\u2212": "-", "\u2013": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "\u2019": "'"}
-    | dict.fromkeys("\u200b\u200e\u200f\ufeff", "")
+    | dict.fromkeys("\0\u200b\u200e\u200f\ufeff", "")
+    | {chr(0xFEE0 + ord(plain)): plain for plain in "0123456789+-.,"}  # full width
 )
 _PART = r"(\d+(?:[.,]\d+)?)"
 _ANGLE = re.compile(
@@ -67,7 +68,7 @@ class Numbers:
     """How one file writes its numbers."""
 
     mark: str  # the decimal mark; "" if the file does not show it
-    certain: bool = False  # the user named it, so the other mark groups thousands
+    certain: bool = False  # the other mark is known to group thousands
 
     @classmethod
     def detect(
@@ -78,7 +79,7 @@ class Numbers:
             return cls(decimal, certain=True)
         shown: set[str] = set()
         unclear: set[str] = set()
-        whole = False
+        whole = grouped = False
         for texts, small in ((samples, False), (angles, True)):
             for text in map(tidy, texts):
                 match = _DECIMAL.fullmatch(text)
@@ -88,10 +89,11 @@ class Numbers:
                     unclear.add(match[1])
                 elif text.count(match[1]) == 1:
                     shown.add(match[1])
+                    grouped |= "." in text and "," in text
         if not shown:
             # 850;1.200 may be grouped, whereas 8.500;1.200 was printed to three decimals.
             shown = {"."} if delimiter != ";" else set() if whole else unclear
-        return cls(shown.pop() if len(shown) == 1 else "")
+        return cls(shown.pop(), certain=grouped) if len(shown) == 1 else cls("")
 
     def parse(self, text: str) -> float:
         """NaN for an empty field."""
@@ -117,11 +119,11 @@ class Numbers:
 
     def parse_plain(self, texts: Sequence[str]) -> Floats | None:
         """Many fields at once, or None if some need `parse`."""
-        joined = "\0".join(texts)
+        joined = "".join(texts)
         if "_" in joined or (self.mark != "." and "." in joined):
             return None
         if self.mark == ",":
-            texts = joined.replace(",", ".").split("\0")
+            texts = [text.replace(",", ".") for text in texts]
         try:
             return np.fromiter(map(float, texts), np.float64, len(texts))
         except ValueError:

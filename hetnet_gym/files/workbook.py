@@ -20,6 +20,7 @@ MAX_OTHER_BYTES = 2**23
 MAX_SHEET_ROWS = 2**20
 
 _KIND = ".xlsx workbook"
+_UNREAD = re.compile("^xl/(?:media/|embeddings/|pivotCache/|calcChain)")
 _ROW = re.compile(rb"<(?:\w{1,20}:)?row[ >/]")
 
 
@@ -69,15 +70,14 @@ def _blocks(sheet: Any, most_rows: int) -> Generator[Block, None, None]:
 
 def _check_parts(archive: zipfile.ZipFile) -> None:
     """zipfile never unpacks more than a part's declared size, so those sizes can be trusted."""
-    parts = [part for part in archive.infolist() if part.filename.endswith((".xml", ".rels"))]
+    parts = [part for part in archive.infolist() if not _UNREAD.search(part.filename)]
     if not any(part.filename.startswith("xl/") for part in parts):
         raise FileError("it is a zip archive but no .xlsx workbook; unpack it, or save it as CSV")
     check_variables(len(parts))
     check_deflated(parts)
     sheets = [part for part in parts if re.match(r"xl/worksheets/[^/]*$", part.filename)]
     shared = [part for part in parts if "sharedstrings" in part.filename.lower()]
-    unread = [part for part in parts if re.search("calcChain|pivotCache", part.filename)]
-    others = [part for part in parts if part not in sheets + shared + unread]
+    others = [part for part in parts if part not in sheets + shared]
     for group, limit, what in (
         (sheets, MAX_SHEET_BYTES, "a workbook's sheets; save it as CSV"),
         (shared, MAX_SHARED_TEXT_BYTES, "a workbook's text; save it as CSV"),

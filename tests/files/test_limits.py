@@ -1,0 +1,169 @@
+"""Files past the limits, and files that unpack without end, are refused in little memory."""
+
+import gzip
+import io
+import json
+import struct
+import tracemalloc
+import zipfile
+import zlib
+
+import numpy as np
+import pytest
+from numpy.lib import format as npy
+
+from hetnet_gym.files import LayoutNotice, load_network, read_gains, read_layout
+
+MIB = 2**20
+
+
+def peak_memory(function, *args, **kwargs):
+    tracemalloc.start()
+    try:
+        function(*args, **kwargs)
+        return tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+
+
+def assert_refused(read, path, message):
+    def attempt():
+        with pytest.raises(ValueError, match=message):
+            read(path)
+
+    assert peak_memory(attempt) < 64 * MIB
+
+
+def endless(start, piece):
+    """A small gzip file that unpacks to 4 GiB."""
+    return gzip.compress(start) + gzip.compress(piece * (MIB // len(piece))) * 4096
+
+
+def zipped(parts):
+    with zipfile.ZipFile(
+        stream := io.BytesIO(), "w", zipfile.ZIP_DEFLATED, compresslevel=1
+    ) as file:
+        for name, content in parts.items():
+            file.writestr(name, content)
+    return stream.getvalue()
+
+
+def npy_claiming(shape, dtype="<f8"):
+    header = {"descr": dtype, "fortran_order": False, "shape": shape}
+    npy.write_array_header_1_0(stream := io.BytesIO(), header)
+    return stream.getvalue() + bytes(64)
+
+
+def mat_claiming(shape, n_bytes):
+    fields = struct.pack("<4I2I2I", 6, 8, 6, 0, 5, 8, *shape) + b"\1\0\1\0g\0\0\0"
+    matrix = struct.pack("<2I", 14, 2**32 - 8) + fields + struct.pack("<2I", 9, n_bytes)
+    packed = zlib.compress(matrix + bytes(MIB))
+    return b"MATLAB 5.0".ljust(124) + b"\0\1IM" + struct.pack("<2I", 15, len(packed)) + packed
+
+
+@pytest.mark.parametrize("read", [read_layout, read_gains])
+@pytest.mark.parametrize(
+    ("piece", "message"),
+    [
+        (b"1,2\n", "5,000,000 rows"),
+        (b"\n", "5,000,000 rows"),
+        (b"7", "row 2 is past the limit of 1,048,576 characters"),
+        (b",", "row 2 is past the limit"),
+        (b"\0", "binary data"),
+    ],
+)
+def test_text_without_end(write, read, piece, message):
+    assert_refused(read, write(endless(b"x,y\n", piece)), message)
+
+
+def test_the_limit_on_unpacked_bytes(write, monkeypatch):
+    monkeypatch.setattr("hetnet_gym.files.limits.check_bytes.__defaults__", (8 * MIB, "one file"))
+    assert_refused(read_layout, write(endless(b"x,y\n", b"a" * 999 + b"\n")), "limit of 8 MiB")
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ('x,y\n1,2\n3,"' + "a\n" * MIB, "row 3 .* endless field"),
+        ("x,y\n1,2\n" + '"a\n",' * MIB, "row 3 .* past the limit"),
+        ('{"features": [{"a": "' + "a" * 3 * MIB, "feature is past the limit"),
+        ('{"features": [' + "[" * MIB, "too deep"),
+        ('{"features": [' + " " * 3 * MIB, "past the limit"),
+    ],
+    ids=["field", "row", "string", "nesting", "space"],
+)
+def test_one_value_without_end(write, content, message):
+    assert_refused(read_layout, write(content), message)
+
+
+@pytest.mark.parametrize(
+    ("name", "piece", "size", "message"),
+    [
+        ("xl/sharedStrings.xml", b"<si/>", 65, "workbook's text"),
+        ("xl/styles.xml", b"<xf/>", 9, "workbook's formatting"),
+        ("xl/worksheets/sheet1.xml", b"<c/>", 9, "for one row"),
+        ("xl/worksheets/sheet1.xml", b"<row/>", 9, "1,048,576 rows"),
+        ("xl/worksheets/sheet1.dat", b"<c/>", 9, "past the limit"),
+    ],
+)
+def test_a_workbook_without_end(write, workbook, name, piece, size, message):
+    with zipfile.ZipFile(io.BytesIO(workbook(Sheet=[["x", "y"], [1, 2]]))) as file:
+        parts = {part: file.read(part) for part in file.namelist()}
+    path = write(zipped(parts | {name: piece * (size * MIB // len(piece))}), ".xlsx")
+    assert_refused(read_layout, path, message)
+
+
+def test_arrays_that_claim_too_much(write):
+    header = np.frombuffer(b'{"format": "hetnet-gym network", "format_version": 1}', np.uint8)
+    np.save(stream := io.BytesIO(), header)
+    saved = {"header.npy": stream.getvalue(), "gain.npy": npy_claiming((10**6, 10**6))}
+    for read, content, message in [
+        (read_gains, npy_claiming((10**6, 10**6)), "limit of 5,000"),
+        (read_gains, npy_claiming((5000, 10_001)), "limit of 50,000,000"),
+        (read_gains, npy_claiming((2, 2), "<U100000000"), "array of numbers"),
+        (read_gains, b"\x93NUMPY\2\0\xff\xff\xff\xff", "header is too long"),
+        (read_gains, zipped({"g.npy": npy_claiming((100, 20_000, 1000))}), "limit of 50,000,000"),
+        (read_gains, mat_claiming((20_000, 20_000), 3_200_000_000), "limit of 5,000"),
+        (read_gains, mat_claiming((2, 2), 3_200_000_000), "larger than its array"),
+        (read_gains, "0.5\n" * 20_001, "limit of 20,000 rows"),
+        (read_gains, "0.5," * 20_002, "limit of 20,000 users"),
+        (load_network, zipped(saved), "past the limits"),
+    ]:
+        assert_refused(read, write(content), message)
+
+
+def test_the_largest_layouts_are_read_and_one_more_is_not(write):
+    def grid(count):
+        return write("x,y\n" + "".join(f"{i % 100 * 50},{i // 100 * 20}\n" for i in range(count)))
+
+    assert len(read_layout(grid(5000), grid(10_000)).cell_xy) == 5000
+    assert len(read_layout(grid(2500), grid(20_000)).user_xy) == 20_000
+    for files, message in [
+        ([grid(5001)], "more sites than the limit of 5,000.*--around"),
+        ([grid(1), grid(20_001)], "more users than the limit of 20,000.*--around"),
+        ([grid(5000), grid(10_001)], "limit of 50,000,000.*--around"),
+    ]:
+        with pytest.raises(ValueError, match=message):
+            read_layout(*files)
+
+
+def test_a_large_export_is_told_of_its_spread_first(write):
+    lat, lon = np.random.default_rng(0).uniform((40, -5), (55, 20), (6000, 2)).T
+    path = write("lat,lon\n" + "".join(f"{a},{b}\n" for a, b in zip(lat, lon, strict=True)))
+    with pytest.raises(ValueError, match=r"span several countries.*--around"):
+        read_layout(path)
+
+
+@pytest.mark.parametrize("form", ["csv", "geojson"])
+def test_a_window_takes_no_more_memory_on_a_longer_file(write, form):
+    def peak(count):
+        if form == "csv":
+            content = "lon,lat,note\n" + "".join(f"{i / 1e3},0,{'n' * 200}\n" for i in range(count))
+        else:
+            points = ({"type": "Point", "coordinates": [i / 1e3, 0]} for i in range(count))
+            features = [{"geometry": point, "properties": {"a": "n" * 100}} for point in points]
+            content = json.dumps({"features": features})
+        with pytest.warns(LayoutNotice, match="kept 9 of"):
+            return peak_memory(read_layout, write(content), around=(0, 0), radius_m=1000)
+
+    assert peak(24_000) < 1.25 * peak(8000)
