@@ -1,0 +1,24 @@
+"""Recipes for drawing networks: the paper's, 3GPP's, and those on layout files."""
+
+from hetnet_gym.scenarios.catalogue import (
+    SCENARIOS,
+    ScenarioLike,
+    describe,
+    is_layout,
+    layout_scenario,
+    make_scenario,
+)
+from hetnet_gym.scenarios.draw import draw_tables, make_network
+from hetnet_gym.scenarios.scenario import Scenario
+
+__all__ = [
+    "SCENARIOS",
+    "Scenario",
+    "ScenarioLike",
+    "describe",
+    "draw_tables",
+    "is_layout",
+    "layout_scenario",
+    "make_network",
+    "make_scenario",
+]

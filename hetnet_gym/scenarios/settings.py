@@ -1,0 +1,145 @@
+"""Settings that are given for all cells at once, by tier or cell by cell, in a hashable form."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from hetnet_gym._checks import as_array, integer, number, one_of, real_array
+from hetnet_gym.model.tables import Bools, Floats
+
+PerCell: TypeAlias = float | Sequence[float | None] | Mapping[str, float | None] | None
+PerUser: TypeAlias = float | Sequence[float] | None
+Allowed: TypeAlias = Sequence[Sequence[bool]] | Mapping[str, Sequence[int]] | None
+
+
+class FrozenMap(Mapping[str, Any]):
+    """A read-only dict."""
+
+    def __init__(self, items: Mapping[str, Any]) -> None:
+        self._items = dict(items)
+
+    def __getitem__(self, key: str) -> Any:
+        return self._items[key]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._items)
+
+    def __len__(self) -> int:
+        return len(self._items)
+
+    def __hash__(self) -> int:
+        return hash(frozenset(self._items.items()))
+
+    def __repr__(self) -> str:
+        return repr(self._items)
+
+
+def flag(name: str, value: object) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise ValueError(f"{name} must be True or False, not {value!r}")
+    return bool(value)
+
+
+def between(name: str, value: object, low: float, high: float) -> float:
+    result = number(name, value, signed=True)
+    if not low <= result <= high:
+        raise ValueError(f"{name} must be between {low:g} and {high:g}, not {value!r}")
+    return result
+
+
+def numbers(
+    name: str, value: Any, count: int, *, bounds: tuple[float, float] | None = None
+) -> float | tuple[float, ...] | None:
+    """One number or `count` of them: within `bounds`, or else finite and at least 0.
+
+    Where the upper bound is infinite, a None among them stands for it.
+    """
+    if value is None:
+        return None
+    unlimited = bounds is not None and bounds[1] == np.inf
+    if unlimited and isinstance(value, list | tuple):
+        value = [np.inf if item is None else item for item in value]
+    array = as_array(name, value, "iuf", "real numbers")
+    if array.ndim == 0:
+        if unlimited and array == np.inf:
+            return np.inf
+        return between(name, array, *bounds) if bounds else number(name, array)
+    array = real_array(name, array, (count,), signed=bounds is not None, unlimited=unlimited)
+    if bounds and (outside := array[(array < bounds[0]) | (array > bounds[1])]).size:
+        between(name, float(outside[0]), *bounds)
+    return tuple(array.tolist())
+
+
+def cell_numbers(
+    name: str, value: Any, tiers: Sequence[str], *, bounds: tuple[float, float] | None = None
+) -> PerCell:
+    """As `numbers`, or a dict with a number for some of the tiers."""
+    if not isinstance(value, Mapping):
+        return numbers(name, value, len(tiers), bounds=bounds)
+    for tier, item in value.items():
+        if not isinstance(tier, str) or isinstance(item, list | tuple | np.ndarray):
+            raise ValueError(f"{name} must give one number for a tier's name, not {value!r}")
+    return FrozenMap(
+        {tier: numbers(f"{name}[{tier!r}]", item, 1, bounds=bounds) for tier, item in value.items()}
+    )
+
+
+def by_tier(values: Mapping[str, Any], tiers: Sequence[str]) -> Floats:
+    """Each cell's value, and NaN where its tier has none."""
+    return np.array([values.get(tier) for tier in tiers], np.float64)
+
+
+def spread(value: PerCell, count: int, tiers: Sequence[str] = ()) -> Floats:
+    """A setting as `count` numbers, with NaN where it gives none."""
+    if isinstance(value, Mapping):
+        return by_tier(value, tiers)
+    return np.full(count, np.nan if value is None else value, np.float64)
+
+
+def first_given(*choices: Floats | float | None) -> Floats:
+    """For each element, the first of `choices` that is neither None nor NaN."""
+    result = np.array(np.nan)
+    for choice in choices:
+        if choice is not None:
+            result = np.where(np.isnan(result), choice, result)
+    return result
+
+
+def allowed_setting(value: Any, n_channels: int | None) -> Allowed:
+    """`allowed_channels` in hashable form: rows of flags, or subchannel numbers by tier."""
+    if value is None:
+        return None
+    if n_channels is None:
+        raise ValueError("allowed_channels needs n_channels: CDMA has no subchannels")
+    if not isinstance(value, Mapping):
+        rows = as_array("allowed_channels", value, "biu", "True or False")
+        return tuple(map(tuple, np.atleast_2d(rows).tolist()))
+    result = {}
+    for tier, channels in value.items():
+        name = f"allowed_channels[{tier!r}]"
+        if not isinstance(channels, list | tuple | range | np.ndarray):
+            raise ValueError(f"{name} must be a list of subchannel numbers, not {channels!r}")
+        result[tier] = tuple(integer(name, channel, minimum=0) for channel in channels)
+        if max(result[tier], default=0) >= n_channels:
+            raise ValueError(f"{name} must hold numbers below n_channels, which is {n_channels}")
+    return FrozenMap(result)
+
+
+def allowed_flags(value: Allowed, tiers: Sequence[str], n_channels: int | None) -> Bools | None:
+    """`allowed_channels` as Network takes it. A tier that is not listed may use all."""
+    if value is None or n_channels is None:
+        return None
+    if not isinstance(value, Mapping):
+        return np.array(value)
+    flags = np.ones((len(tiers), n_channels), np.bool_)
+    for tier, channels in value.items():
+        flags[np.array(tiers) == tier] = np.isin(np.arange(n_channels), channels)
+    return flags
+
+
+def require_tiers(name: str, value: object, tiers: Sequence[str]) -> None:
+    """Refuse a setting by tier that names a tier which no cell has."""
+    if isinstance(value, Mapping):
+        for tier in value:
+            one_of(f"tier in {name}:", tier, set(tiers))

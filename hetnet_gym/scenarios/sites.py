@@ -1,0 +1,98 @@
+"""The contents of layout files, as a part of a scenario."""
+
+import hashlib
+import os
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+if TYPE_CHECKING:
+    from hetnet_gym.files import Layout
+
+# Columns of a layout, and the settings that only fill their empty fields.
+_FILLERS = {
+    ("max_power_w",): ("max_power", "max_power_dbm"),
+    ("backhaul", "backhaul_mbps"): ("backhaul", "backhaul_mbps"),
+    ("demand", "demand_mbps"): (
+        "demand",
+        "demand_mbps",
+        "demand_range",
+        "traffic_mix",
+        "traffic_mbps",
+    ),
+    ("weight",): ("weight",),
+}
+
+
+@dataclass(frozen=True)
+class Sites:
+    """A layout and the arguments that it was read with. Equal contents compare equal."""
+
+    layout: "Layout" = field(compare=False, repr=False)
+    source: Mapping[str, Any] = field(compare=False)
+    digest: str
+
+    def check_counts(self, n_cells: int, n_users: int) -> None:
+        for name, count, xy in (
+            ("n_cells", n_cells, self.layout.cell_xy),
+            ("n_users", n_users, self.layout.user_xy),
+        ):
+            if xy is not None and count != len(xy):
+                raise ValueError(f"{name} is {count}, but the layout has {len(xy)}")
+
+    def settled(self) -> dict[str, str]:
+        """The settings that the files leave nothing to, each with the reason."""
+        settled = {}
+        for columns, settings in _FILLERS.items():
+            values = [getattr(self.layout, column) for column in columns]
+            given = [~np.isnan(value) for value in values if value is not None]
+            if given and np.any(given, axis=0).all():
+                settled |= dict.fromkeys(settings, "the layout gives it in every row")
+        if self.layout.tier is not None and all(self.layout.tier):
+            settled["tier"] = "the layout gives it in every row"
+        return settled
+
+
+def layout_arguments() -> tuple[str, ...]:
+    """The overrides that go to `read_layout`."""
+    from hetnet_gym.files import LAYOUT_OPTIONS
+
+    return tuple(dict.fromkeys(("cells", "users", "around", "radius_m", *LAYOUT_OPTIONS)))
+
+
+def read_sites(arguments: Mapping[str, Any]) -> Sites:
+    """Read the files that `arguments`, those of `read_layout`, name."""
+    from hetnet_gym.files import read_layout
+
+    source = dict(arguments)
+    for name in ("cells", "users"):
+        if name in source:
+            if not isinstance(source[name], str | os.PathLike):
+                raise ValueError(
+                    f"{name} must be the path of a layout file, not {source[name]!r}; "
+                    f"n_{name} sets how many there are"
+                )
+            source[name] = os.fspath(source[name])
+    layout = read_layout(**source)
+    digest = hashlib.sha256()
+    for column in fields(layout):
+        value = getattr(layout, column.name)
+        digest.update(repr(value.tolist() if isinstance(value, np.ndarray) else value).encode())
+    return Sites(layout, source, digest.hexdigest())
+
+
+def announce_own_tiers(sites: Sites, standard: Mapping[str, object]) -> None:
+    """Say which tiers of a layout have no values of their own: one may be a slip."""
+    from hetnet_gym.files import LayoutNotice
+
+    own = sorted({tier for tier in sites.layout.tier or () if tier.lower() not in {"", *standard}})
+    if own:
+        names = ", ".join(map(repr, own[:5])) + (", ..." if len(own) > 5 else "")
+        warnings.warn(
+            f"cells of tier {names} take a macro cell's values where no others are given",
+            LayoutNotice,
+            stacklevel=2,
+        )

@@ -1,0 +1,87 @@
+"""Random numbers that are a pure function of a seed, a stream and an index.
+
+The generator is SplitMix64 (Steele, Lea and Flood, 2014), which can jump to any index. Each stream
+is its own stretch of the seed's sequence. Unlike a NumPy Generator it costs nothing to seed, and
+its numbers do not depend on NumPy's version.
+"""
+
+import hashlib
+import math
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hetnet_gym._checks import integer
+from hetnet_gym._jit import kernel, subroutine
+from hetnet_gym.model.tables import Floats
+
+Seeds = NDArray[np.uint64]  # one seed, of shape (), or a batch of shape (B,)
+
+# Where each stream starts. Reordering them would change every network.
+(
+    CELLS,
+    USERS,
+    DEMAND,
+    SHADOWING,
+    LINE_OF_SIGHT,
+    FADING,
+    FADING_PHASE,
+    FADING_CHANGE,
+    WAYPOINTS,
+    ACTIVITY,
+) = range(0, 10 << 56, 1 << 56)
+
+_GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+_MULTIPLIERS = np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)
+_SHIFTS = np.uint64(30), np.uint64(27), np.uint64(31)
+_SPARE_BITS = np.uint64(12)
+
+
+def _word(seed: object) -> int:
+    whole = integer("seed", seed, minimum=0)
+    if whole < 1 << 64:
+        return whole
+    return int.from_bytes(hashlib.blake2b(hex(whole).encode(), digest_size=8).digest())
+
+
+def as_seed(seed: object) -> Seeds:
+    """Any integer from 0 up, as 64 bits."""
+    return np.array(_word(seed), np.uint64)
+
+
+def as_seeds(seeds: Iterable[object]) -> Seeds:
+    """A batch of seeds."""
+    values = seeds.tolist() if isinstance(seeds, np.ndarray) else seeds
+    return np.array([_word(seed) for seed in values], np.uint64)
+
+
+@subroutine
+def bits(key: Any, index: Any) -> Any:
+    """Number `index` of the sequence that starts at `key`: 64 random bits, fit to be a key."""
+    x = key + (np.uint64(index) * _GOLDEN + _GOLDEN)
+    x = (x ^ (x >> _SHIFTS[0])) * _MULTIPLIERS[0]
+    x = (x ^ (x >> _SHIFTS[1])) * _MULTIPLIERS[1]
+    return x ^ (x >> _SHIFTS[2])
+
+
+@subroutine
+def unit(key: Any, index: int) -> Any:
+    """The same number, uniform on the open interval (0, 1)."""
+    return (np.int64(bits(key, index) >> _SPARE_BITS) + 0.5) * 2.0**-52
+
+
+@kernel
+def _fill(seeds: Seeds, start: int, out: Floats) -> None:
+    for b in range(out.shape[0]):
+        key = bits(seeds[b], 0)
+        for i in range(out.shape[1]):
+            out[b, i] = unit(key, start + i)
+
+
+def uniform(seed: Seeds, start: int, *shape: int) -> Floats:
+    """Numbers on (0, 1) from index `start` on, of shape `seed.shape + shape`."""
+    out = np.empty((seed.size, math.prod(shape)))
+    _fill(seed.ravel(), start, out)
+    return out.reshape(seed.shape + shape)
