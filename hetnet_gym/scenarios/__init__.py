@@ -10,11 +10,14 @@ from hetnet_gym.scenarios.catalogue import (
 )
 from hetnet_gym.scenarios.draw import draw_tables, make_network
 from hetnet_gym.scenarios.scenario import Scenario
+from hetnet_gym.scenarios.world import Dynamics, World
 
 __all__ = [
     "SCENARIOS",
+    "Dynamics",
     "Scenario",
     "ScenarioLike",
+    "World",
     "describe",
     "draw_tables",
     "is_layout",

@@ -125,7 +125,6 @@ def _named(name: str) -> Scenario:
     return recipe(name=name, **settings)
 
 
-@cache
 def _settings(recipe: type[Scenario]) -> tuple[str, ...]:
     return tuple(field.name for field in fields(recipe) if field.name not in ("name", "sites"))
 

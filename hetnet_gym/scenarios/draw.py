@@ -69,7 +69,7 @@ def draw_tables(scenario: Scenario, seeds: Iterable[int]) -> Tables:
     first = make_network(scenario, int(words[0]))._tables
     if len(words) == 1:
         return first
-    tables = Tables(*(np.repeat(array, len(words), axis=0) for array in first))
+    tables = Tables._make(array.repeat(len(words), axis=0) for array in first)
     for b in range(1, len(words)):
         for array, drawn in zip(tables, make_network(scenario, int(words[b]))._tables, strict=True):
             array[b] = drawn[0]

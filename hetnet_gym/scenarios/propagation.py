@@ -90,7 +90,8 @@ def loss_38901_db(
         - model.nlos_per_user_metre_db * (user_height_m - 1.5)
         + model.nlos_per_decade_db * decades
     )
-    return np.where(line_of_sight, in_sight, np.maximum(in_sight, blocked))
+    loss: Floats = np.where(line_of_sight, in_sight, np.maximum(in_sight, blocked))
+    return loss
 
 
 def line_of_sight_probability(model: Model38901, distance_m: ArrayLike) -> Floats:
@@ -103,7 +104,8 @@ def line_of_sight_probability(model: Model38901, distance_m: ArrayLike) -> Float
 
 def from_db(value_db: ArrayLike) -> Floats:
     """The linear ratio."""
-    return np.exp(np.multiply(value_db, np.log(10) / 10))
+    ratio: Floats = np.exp(np.multiply(value_db, np.log(10) / 10))
+    return ratio
 
 
 def dbm_to_watts(power_dbm: ArrayLike) -> Floats:

@@ -29,7 +29,8 @@ def _normal_quantiles() -> Floats:
     """Equally likely normal numbers. Looking one up is ten times as fast as computing it."""
     inverse = NormalDist().inv_cdf
     quantiles = np.array([inverse((i + 0.5) / _N_QUANTILES) for i in range(_N_QUANTILES)])
-    return quantiles / math.sqrt(math.fsum(quantiles**2) / _N_QUANTILES)
+    quantiles /= math.sqrt(math.fsum(quantiles**2) / _N_QUANTILES)
+    return quantiles
 
 
 @kernel

@@ -45,7 +45,7 @@ class Sites:
 
     def settled(self) -> dict[str, str]:
         """The settings that the files leave nothing to, each with the reason."""
-        settled = {}
+        settled: dict[str, str] = {}
         for columns, settings in _FILLERS.items():
             values = [getattr(self.layout, column) for column in columns]
             given = [~np.isnan(value) for value in values if value is not None]
@@ -60,7 +60,7 @@ def layout_arguments() -> tuple[str, ...]:
     """The overrides that go to `read_layout`."""
     from hetnet_gym.files import LAYOUT_OPTIONS
 
-    return tuple(dict.fromkeys(("cells", "users", "around", "radius_m", *LAYOUT_OPTIONS)))
+    return ("cells", "users", *LAYOUT_OPTIONS)
 
 
 def read_sites(arguments: Mapping[str, Any]) -> Sites:

@@ -27,11 +27,10 @@ Seeds = NDArray[np.uint64]  # one seed, of shape (), or a batch of shape (B,)
     SHADOWING,
     LINE_OF_SIGHT,
     FADING,
-    FADING_PHASE,
     FADING_CHANGE,
     WAYPOINTS,
     ACTIVITY,
-) = range(0, 10 << 56, 1 << 56)
+) = range(0, 9 << 56, 1 << 56)
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 _MULTIPLIERS = np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)
