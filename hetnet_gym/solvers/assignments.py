@@ -2,9 +2,12 @@
 
 import numpy as np
 
-from hetnet_gym._jit import kernel
+from hetnet_gym._jit import kernel, subroutine
 from hetnet_gym.model.network import Network
-from hetnet_gym.model.tables import Bools, Floats, Ints
+from hetnet_gym.model.rates import layer
+from hetnet_gym.model.tables import LINK, Bools, Floats, Ints, Records
+
+_ONLY_ROW = np.zeros(1, np.int64)
 
 
 def cell_gain(network: Network) -> Floats:
@@ -18,26 +21,61 @@ def cell_gain(network: Network) -> Floats:
 
 def strongest_cell(network: Network) -> Ints:
     """Each user's cell of largest gain, among the cells that allow a subchannel."""
-    return cell_gain(network).argmax(axis=1)
+    links = np.zeros((1, network.n_users), LINK)
+    assign_plainly(network._tables.gain, network._tables.allowed, links, _ONLY_ROW, True, True)
+    return links["cell"][0].copy()
 
 
 def round_robin_channels(network: Network, cell: Ints) -> Ints | None:
     """Subchannels dealt in turn to each cell's users; None in CDMA."""
     if network.n_channels is None:
         return None
-    channel = np.empty(network.n_users, np.int64)
-    _deal(network._tables.allowed[0], np.array(cell, np.int64), np.arange(network.n_cells), channel)
-    return channel
+    links = np.zeros((1, network.n_users), LINK)
+    links["cell"] = cell
+    assign_plainly(network._tables.gain, network._tables.allowed, links, _ONLY_ROW, False, True)
+    return links["channel"][0].copy()
+
+
+@subroutine
+def _strongest(gain: Floats, allowed: Bools, j: int, channel: int) -> int:
+    """User j's strongest cell on one subchannel, or over all of them if that is -1."""
+    best, most = 0, -1.0
+    for i in range(len(allowed)):
+        if channel >= 0:
+            total = gain[layer(gain, channel), j, i] if allowed[i, channel] else -1.0
+        else:
+            total = 0.0
+            for k in range(len(gain)):
+                total += gain[k, j, i]
+        if total > most:
+            for k in range(allowed.shape[1]):
+                if allowed[i, k]:
+                    best, most = i, total
+                    break
+    return best
 
 
 @kernel
-def _deal(allowed: Bools, cell: Ints, turn: Ints, channel: Ints) -> None:
-    """Cell i deals its allowed subchannels in order from `turn[i]`, and must allow one."""
-    n_channels = allowed.shape[1]
-    for j in range(len(cell)):
-        i = cell[j]
-        for _ in range(n_channels):
-            channel[j] = turn[i] % n_channels
-            turn[i] += 1
-            if allowed[i, channel[j]]:
-                break
+def assign_plainly(
+    gain: Floats, allowed: Bools, links: Records, rows: Ints, cells: bool, channels: bool
+) -> None:
+    """In `rows` of a batch, set the strongest `cells`, round-robin `channels`, or both.
+
+    What is not set has to be there already. Cell i deals its subchannels from number i on.
+    """
+    _, n_cells, n_channels = allowed.shape
+    turn = np.empty(n_cells, np.int64)
+    for r in range(len(rows)):
+        b = rows[r]
+        for i in range(n_cells):
+            turn[i] = i
+        for j in range(links.shape[1]):
+            link = links[b, j]
+            link.solved_cell, link.heard = -1, 0.0
+            if cells:
+                link.cell = _strongest(gain[b], allowed[b], j, -1 if channels else link.channel)
+            for _ in range(n_channels if channels and n_channels > 1 else 0):
+                link.channel = turn[link.cell] % n_channels
+                turn[link.cell] += 1
+                if allowed[b, link.cell, link.channel]:
+                    break

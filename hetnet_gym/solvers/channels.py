@@ -30,9 +30,14 @@ def greedy_moves(network: Network, current: Allocation, users: Ints) -> Ints:
 
 
 def neediest(network: Network, current: Allocation) -> Ints:
-    """The users with slack, in order of falling weighted slack."""
-    order = np.argsort(-network.weight * current.slack, kind="stable")
-    return order[current.slack[order] > SATISFIED * network.demand[order]]
+    """The users with a demand, in order of falling weighted slack; none if all are satisfied."""
+    slack = network.weight * current.slack
+    slack[current.slack <= SATISFIED * network.demand] = 0.0
+    if not slack.any():
+        return np.empty(0, np.int64)
+    # Among the satisfied, those that send most are in the way most.
+    order = np.lexsort((-current.power, -slack))
+    return order[network.demand[order] > 0]
 
 
 def _choose(

@@ -8,7 +8,7 @@ from hetnet_gym.model.allocation import Allocation
 from hetnet_gym.model.network import Network
 from hetnet_gym.model.rates import LN2
 from hetnet_gym.model.tables import Floats, Ints
-from hetnet_gym.solvers.assignments import cell_gain, strongest_cell
+from hetnet_gym.solvers.assignments import cell_gain
 from hetnet_gym.solvers.native.hull import hull_rates
 from hetnet_gym.solvers.power import allocate_power, better
 
@@ -16,15 +16,17 @@ CANDIDATES = 12  # cells that a user considers
 SPLIT = 0.15  # the share of its rate at another cell above which a user tries that cell too
 
 
-def pair(network: Network, solver: str) -> Allocation:
-    """Pair users with cells as if nothing interfered; the result is that of CDMA."""
-    cell = strongest_cell(network)
-    if network.n_channels is not None:
-        gain = np.maximum(cell_gain(network).T, 0.0) * network.noise
-        network = replace(network, gain=gain, n_channels=None, allowed_channels=None)
+def without_interference(network: Network) -> Network:
+    """The CDMA counterpart of an OFDMA network, with gains averaged over the subchannels."""
+    gain = np.maximum(cell_gain(network).T, 0.0) * network.noise
+    return replace(network, gain=gain, n_channels=None, allowed_channels=None)
+
+
+def pair(network: Network, fallback: Ints, solver: str) -> Allocation:
+    """Pair the users of a CDMA network. One that the hull does not serve goes to `fallback`."""
     snr = network._tables.gain[0, 0] * network.sinr_scale
     candidates, rates = _hull(network, snr, np.full(snr.shape, network.power_weight), solver)
-    best = allocate_power(network, _round(candidates, rates, cell), solver=solver)
+    best = allocate_power(network, _round(candidates, rates, fallback), solver=solver)
     for j, c in np.argwhere(rates > SPLIT * rates.sum(axis=1, keepdims=True)).tolist():
         if candidates[j, c] != best.cell[j]:
             cell = best.cell.copy()

@@ -9,8 +9,9 @@ from hetnet_gym._checks import integer, one_of
 from hetnet_gym.model.allocation import Allocation, checked_links
 from hetnet_gym.model.network import Network, require_network
 from hetnet_gym.model.tables import Ints
+from hetnet_gym.solvers.assignments import strongest_cell
 from hetnet_gym.solvers.channels import first_channels, greedy_moves, neediest
-from hetnet_gym.solvers.pairing import pair, pair_again
+from hetnet_gym.solvers.pairing import pair, pair_again, without_interference
 from hetnet_gym.solvers.power import SOLVERS, allocate_power, better
 
 
@@ -63,11 +64,10 @@ def sortinghat_steps(
 
 
 def _cdma(network: Network, solver: str, start: Allocation | None) -> Iterator[Allocation]:
-    if start is None:
-        yield pair(network, solver)
-    else:
+    paired = pair(network, strongest_cell(network), solver)
+    if start is not None:
         yield start
-        yield better(start, pair(network, solver))
+    yield paired if start is None else better(start, paired)
 
 
 def _ofdma(
@@ -75,25 +75,32 @@ def _ofdma(
 ) -> Iterator[Allocation]:
     def attempt(current: Allocation, cell: Ints, channel: Ints | None) -> Allocation:
         """The power step (20), rolled back if the objective is no better (lines 8 to 10)."""
-        if (cell == current.cell).all() and np.all(channel == current.channel):
+        if (cell == current.cell).all() and np.array_equal(channel, current.channel):  # type: ignore[arg-type]
             return current
         return better(current, allocate_power(network, cell, channel, solver=solver))
+
+    def paired_again(current: Allocation) -> Allocation:
+        return attempt(current, pair_again(network, current, solver), current.channel)
 
     current = start or _first_allocation(network, solver)
     yield current
     waiting = neediest(network, current)  # line 3
-    for _ in range(iterations):
-        if len(waiting) == 0:
-            return
+    for iteration in range(iterations):
         users, waiting = waiting[:movers], waiting[movers:]
         moved = attempt(current, current.cell, greedy_moves(network, current, users))  # lines 4-7
-        if moved is not current:
-            current = attempt(moved, pair_again(network, moved, solver), moved.channel)
+        if moved is not current or iteration == 0:
+            current = paired_again(moved)
             waiting = neediest(network, current)
         yield current
+        if len(waiting) == 0:
+            return
 
 
 def _first_allocation(network: Network, solver: str) -> Allocation:
-    paired = pair(network, solver)
-    channel = first_channels(network, paired.cell, paired.power)
-    return allocate_power(network, paired.cell, channel, solver=solver)
+    """The hull's pairing or, where interference defeats that, the strongest cells."""
+    alone, strongest = without_interference(network), strongest_cell(network)
+    trials = (
+        allocate_power(network, p.cell, first_channels(network, p.cell, p.power), solver=solver)
+        for p in (pair(alone, strongest, solver), allocate_power(alone, strongest, solver=solver))
+    )
+    return better(*trials)

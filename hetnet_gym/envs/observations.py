@@ -1,0 +1,251 @@
+"""Observations of a batch of episodes, written by compiled code into one buffer."""
+
+import math
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+from numpy.typing import NDArray
+
+from hetnet_gym._jit import kernel, subroutine
+from hetnet_gym.envs.actions import Actions
+from hetnet_gym.envs.candidates import N_FEATURES, SLOT, TALLY, describe_choices
+from hetnet_gym.model.rates import layer
+from hetnet_gym.model.tables import Floats, Ints, Records, Tables
+
+Observation = dict[str, NDArray[np.float32]]
+
+CELL_KEYS = ("cell_x", "cell_y", "max_power", "power_use", "backhaul_use", "channel_use")
+USER_KEYS = ("user_x", "user_y", "demand", "weight", "slack", "power", "cell", "channel")
+CELL_X, CELL_Y, MAX_POWER, POWER_USE, BACKHAUL_USE, CHANNEL_USE = range(len(CELL_KEYS))
+USER_X, USER_Y, DEMAND, WEIGHT, SLACK, POWER, CELL, CHANNEL, ACTING = range(len(USER_KEYS) + 1)
+SIGNED_KEYS = ("log_gain", "velocity_x", "velocity_y")
+
+# Demand and slack are in units of this many bit/s/Hz, or of the largest demand if that is more.
+RATE_UNIT = 4.0
+
+
+class Observer:
+    """The buffer of `size` episodes' observations, and the views that kernels write through."""
+
+    def __init__(
+        self, actions: Actions, ofdma: bool, layers: int, size: int, extra_keys: tuple[str, ...]
+    ) -> None:
+        m, n = actions.n_cells, actions.n_users
+        user_keys = USER_KEYS + (("acting",) if actions.sequential else ()) + extra_keys
+        self.widths = dict.fromkeys(CELL_KEYS, m) | dict.fromkeys(user_keys, n)
+        self.widths |= {"log_gain": m * n * layers, "progress": 2 if actions.sequential else 1}
+        if actions.sequential:
+            self.widths["candidates"] = actions.n_choices * N_FEATURES
+        ends = np.cumsum([size * width for width in self.widths.values()]).tolist()
+        self.slices = dict(zip(self.widths, map(slice, [0, *ends], ends), strict=False))
+        self.actions, self.size, self.layers = actions, size, layers
+        self.buffer = np.zeros(ends[-1], np.float32)
+        self.slots = np.zeros((actions.n_channels if ofdma else 0, m), SLOT)
+        self.tallies = np.zeros(m, TALLY)
+        self._make_views()
+
+    def _make_views(self) -> None:
+        size, m, n = self.size, self.actions.n_cells, self.actions.n_users
+        users_from, users_to = self.slices["user_x"].start, self.slices["log_gain"].start
+        self.per_cell = self.buffer[:users_from].reshape(-1, size, m)
+        self.per_user = self.buffer[users_from:users_to].reshape(-1, size, n)
+        self.log_gain = self.view("log_gain").reshape(size, m, n, self.layers)
+        self.progress = self.view("progress")
+        rows = self.actions.n_choices if self.actions.sequential else 0
+        self.candidates = self.buffer[self.slices["progress"].stop :].reshape(
+            size, rows, N_FEATURES
+        )
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self._make_views()  # copying turns views into arrays of their own
+
+    def space(self) -> spaces.Dict:
+        return spaces.Dict(
+            {
+                key: spaces.Box(-1.0 if key in SIGNED_KEYS else 0.0, 1.0, (width,), np.float32)
+                for key, width in self.widths.items()
+            }
+        )
+
+    def view(self, key: str) -> NDArray[np.float32]:
+        return self.buffer[self.slices[key]].reshape(self.size, -1)
+
+    def single(self) -> Observation:
+        """A copy of the observation, for a batch of one."""
+        buffer = self.buffer.copy()
+        return {key: buffer[where] for key, where in self.slices.items()}
+
+    def batch(self) -> Observation:
+        """A copy of all observations, with a leading axis over episodes."""
+        buffer, size = self.buffer.copy(), self.size
+        return {key: buffer[where].reshape(size, -1) for key, where in self.slices.items()}
+
+    def see_networks(self, tables: Tables, episodes: Records, rows: Ints, frame: bool) -> None:
+        """Write what the networks in `rows` show. `frame` refits the map to their positions."""
+        gain, cells, users, _ = tables
+        _see_networks(
+            gain, cells, users, episodes, rows, frame, self.per_cell, self.per_user, self.log_gain
+        )
+
+    def see_links(self, tables: Tables, links: Records, episodes: Records) -> None:
+        """Write what the allocations show, and the acting users' candidates."""
+        gain, cells, users, _ = tables
+        _see_links(cells, users, links, episodes, self.slots, self.per_cell, self.per_user)
+        if self.actions.sequential:
+            chosen = self.actions.cells, self.actions.channels
+            _see_candidates(
+                gain,
+                cells,
+                users,
+                links,
+                episodes,
+                *chosen,
+                self.slots,
+                self.tallies,
+                self.candidates,
+            )
+
+    def candidates_of_all(self, tables: Tables, links: Records, episodes: Records) -> Any:
+        """(B, N, choices, features): every user's candidates, in a new array."""
+        gain, cells, users, _ = tables
+        actions = self.actions
+        out = np.empty((links.size, actions.n_choices, N_FEATURES), np.float32)
+        chosen = actions.cells, actions.channels
+        _see_candidates(gain, cells, users, links, episodes, *chosen, self.slots, self.tallies, out)
+        return out.reshape(*links.shape, *out.shape[1:])
+
+
+@subroutine
+def _larger(a: float, b: float) -> float:
+    return a if a > b else b
+
+
+@subroutine
+def _unit(value: float) -> float:
+    """`value` clipped to [0, 1]."""
+    return 1.0 if value > 1.0 else value if value > 0.0 else 0.0
+
+
+@subroutine
+def _fit_frame(cells: Records, users: Records, episode: Records) -> None:
+    """Set the smallest square that holds every position."""
+    left = bottom = right = top = -math.inf
+    for a in range(len(cells) + len(users)):
+        x = cells[a].x if a < len(cells) else users[a - len(cells)].x
+        y = cells[a].y if a < len(cells) else users[a - len(cells)].y
+        left, right = _larger(left, -x), _larger(right, x)
+        bottom, top = _larger(bottom, -y), _larger(top, y)
+    episode["left"], episode["bottom"] = -left, -bottom
+    episode["side"] = _larger(_larger(right + left, top + bottom), 1e-100)
+
+
+@kernel
+def _see_networks(
+    gain: Floats,
+    cells: Records,
+    users: Records,
+    episodes: Records,
+    rows: Ints,
+    frame: bool,
+    per_cell: Floats,
+    per_user: Floats,
+    log_gain: Floats,
+) -> None:
+    _, n_cells, n_users, shown = log_gain.shape
+    for r in range(len(rows)):
+        b = rows[r]
+        e = episodes[b]
+        if frame:
+            _fit_frame(cells[b], users[b], e)
+        e.top_power, e.top_weight, e.rate_unit = 1e-100, 1e-100, RATE_UNIT
+        for i in range(n_cells):
+            e.top_power = _larger(e.top_power, cells[b, i].max_power)
+        for j in range(n_users):
+            e.top_weight = _larger(e.top_weight, users[b, j].weight)
+            e.rate_unit = _larger(e.rate_unit, users[b, j].demand)
+        for i in range(n_cells):
+            per_cell[CELL_X, b, i] = _unit((cells[b, i].x - e.left) / e.side)
+            per_cell[CELL_Y, b, i] = _unit((cells[b, i].y - e.bottom) / e.side)
+            per_cell[MAX_POWER, b, i] = cells[b, i].max_power / e.top_power
+        for j in range(n_users):
+            user = users[b, j]
+            per_user[USER_X, b, j] = _unit((user.x - e.left) / e.side)
+            per_user[USER_Y, b, j] = _unit((user.y - e.bottom) / e.side)
+            per_user[DEMAND, b, j] = user.demand / e.rate_unit
+            per_user[WEIGHT, b, j] = user.weight / e.top_weight
+        # Where the space has no room for gains by subchannel, it shows their mean.
+        merged = gain.shape[1] if shown == 1 else 1
+        for k in range(shown):
+            for j in range(n_users):
+                for i in range(n_cells):
+                    snr = 0.0
+                    for offset in range(merged):
+                        snr += gain[b, layer(gain[b], k + offset), j, i]
+                    snr *= users[b, j].sinr_scale * cells[b, i].max_power / merged
+                    level = 0.1 / math.log(10.0) * math.log(snr) if snr > 1e-10 else -1.0
+                    log_gain[b, i, j, k] = level if level < 1.0 else 1.0
+
+
+@kernel
+def _see_links(
+    cells: Records,
+    users: Records,
+    links: Records,
+    episodes: Records,
+    slots: Records,
+    per_cell: Floats,
+    per_user: Floats,
+) -> None:
+    n_cells, n_users, n_channels = cells.shape[1], users.shape[1], len(slots)
+    per_cell_index = 1.0 / (n_cells - 1) if n_cells > 1 else 0.0
+    per_channel_index = 1.0 / (n_channels - 1) if n_channels > 1 else 0.0
+    used = np.empty((3, n_cells))
+    for b in range(len(links)):
+        per_rate = 1.0 / episodes[b].rate_unit
+        for i in range(n_cells):
+            used[0, i] = used[1, i] = used[2, i] = 0.0
+        for j in range(n_users if n_channels else 0):
+            slots[links[b, j].channel, links[b, j].cell].sharing = 0.0
+        for j in range(n_users):
+            link = links[b, j]
+            share = link.power / cells[b, link.cell].max_power if link.power > 0.0 else 0.0
+            used[0, link.cell] += share
+            used[1, link.cell] += link.rate
+            if n_channels and link.power > 0.0 and not slots[link.channel, link.cell].sharing:
+                slots[link.channel, link.cell].sharing = 1.0
+                used[2, link.cell] += 1.0 / n_channels
+            per_user[SLACK, b, j] = (users[b, j].demand - link.rate) * per_rate
+            per_user[POWER, b, j] = _unit(share)
+            per_user[CELL, b, j] = link.cell * per_cell_index
+            per_user[CHANNEL, b, j] = link.channel * per_channel_index
+        for i in range(n_cells):
+            backhaul = cells[b, i].backhaul
+            per_cell[POWER_USE, b, i] = _unit(used[0, i])
+            per_cell[BACKHAUL_USE, b, i] = used[1, i] / backhaul if used[1, i] < backhaul else 1.0
+            per_cell[CHANNEL_USE, b, i] = _unit(used[2, i])
+
+
+@kernel
+def _see_candidates(
+    gain: Floats,
+    cells: Records,
+    users: Records,
+    links: Records,
+    episodes: Records,
+    choose_cell: bool,
+    choose_channel: bool,
+    slots: Records,
+    tallies: Records,
+    out: Floats,
+) -> None:
+    """Describe the acting user of each episode, or every user if `out` has room for them all."""
+    each = len(out) // len(links)
+    for b in range(len(links)):
+        for a in range(each):
+            j = episodes[b].user if each == 1 else a
+            describe_choices(
+                gain[b], cells[b], users[b], links[b], episodes[b], j,
+                choose_cell, choose_channel, slots, tallies, out[b * each + a],
+            )  # fmt: skip
