@@ -133,7 +133,7 @@ class Naming:
         found: dict[str, list[Column]] = {}
         for quantity, (name, unit) in self.given.items():
             places = [i for i, text in enumerate(header) if name and text.strip() == name]
-            if not places and name.isdecimal() and 1 <= int(name[:9]) <= len(header):
+            if not places and re.fullmatch(r"\d{1,5}", name) and 1 <= int(name) <= len(header):
                 places = [int(name) - 1]
             if not places and simplify(name):
                 places = [i for i, text in enumerate(names) if text == simplify(name)]

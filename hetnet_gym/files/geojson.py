@@ -141,15 +141,11 @@ class _Stream:
 
     def peek(self) -> str:
         """The next character that is not space; "" at the end."""
-        skipped = 0
         while True:
             space = _SPACE.match(self.text, self.at)
             self.at = space.end() if space else self.at
             if self.at < len(self.text) or not self.refill():
                 return self.text[self.at : self.at + 1]
-            skipped += BLOCK
-            if skipped > 2 * MAX_LINE:
-                raise self.fault(self.at, f"past the limit of {MAX_LINE:,} spaces")
 
     def expect(self, character: str) -> None:
         if self.peek() != character:

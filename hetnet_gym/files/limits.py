@@ -7,7 +7,7 @@ MAX_HEAD_ROWS = 100  # a title and a header, which MAX_ROWS does not count
 MAX_BYTES = 2**31  # unpacked
 MAX_LINE = 2**20  # characters in a row of text or a GeoJSON feature
 MAX_COLUMNS = 2**14  # in a layout file; property names in GeoJSON
-MAX_VARIABLES = 1_000  # arrays in an .npz or .mat file; parts of a workbook
+MAX_VARIABLES = 1_000  # arrays in an .npz or .mat file; sheets of a workbook
 
 # Text is handled this many characters at a time.
 BLOCK = 2**18
@@ -25,4 +25,4 @@ def check_bytes(count: int, limit: int = MAX_BYTES, what: str = "one file") -> N
 
 def check_variables(count: int) -> None:
     if count > MAX_VARIABLES:
-        raise FileError(f"it is past the limit of {MAX_VARIABLES:,} parts for one file")
+        raise FileError(f"it is past the limit of {MAX_VARIABLES:,} arrays or sheets for one file")

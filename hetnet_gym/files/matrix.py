@@ -49,6 +49,7 @@ def read_matrix(text: Text, header: bool | None, index: bool | None, decimal: st
                     f"row {body[0][0]} has {width} fields, but the header has {len(labels)}"
                 )
             labels = []  # a title
+        _check_length(text, width - index)
         samples = (field for _, row in body for field in row[index:][:100])
         numbers = Numbers.detect(decimal, delimiter, samples)
 
@@ -57,14 +58,25 @@ def read_matrix(text: Text, header: bool | None, index: bool | None, decimal: st
             if len(row) != width:
                 raise FileError(f"row {number} has {len(row)} fields, but the first has {width}")
             row_numbers.append(number)
-            if len(row_numbers) > MAX_USERS or len(row_numbers) * (width - index) > MAX_GAINS:
-                raise FileError(
-                    f"it is past the limit of {MAX_USERS:,} rows or {MAX_GAINS:,} gains "
-                    "for one network"
-                )
+            _check_size(len(row_numbers), width - index)
             values.frombytes(_parse(numbers, number, row, index).tobytes())
     matrix = np.frombuffer(values).reshape(len(row_numbers), width - index)
     return Matrix(matrix, row_numbers, 1 + index, labels[index - width :])
+
+
+def _check_size(n_rows: int, n_columns: int) -> None:
+    if n_rows > MAX_USERS or n_rows * n_columns > MAX_GAINS:
+        raise FileError(
+            f"it is past the limit of {MAX_USERS:,} rows or {MAX_GAINS:,} gains for one network"
+        )
+
+
+def _check_length(text: Text, n_columns: int) -> None:
+    """Refuse too many gains before parsing any, from the lines long enough to be rows."""
+    if n_columns * MAX_USERS > MAX_GAINS:
+        with text.open() as stream:
+            for n_rows, _ in enumerate(line for line in stream if len(line) >= 2 * n_columns):
+                _check_size(n_rows - MAX_HEAD_ROWS, n_columns)
 
 
 def _delimiter(text: Text, decimal: str | None) -> str:
@@ -139,7 +151,10 @@ def _has_index(text: Text, labels: list[str], body: list[Row]) -> bool:
         return False
     if not any(map(_is_value, column)):
         return True
-    marked = len(labels) == width - 1 > 1 or (len(labels) == width and _names_index(labels[0]))
+    marked = len(labels) == width - 1 > 1
+    if len(labels) == width:
+        numbered = [any(map(str.isdigit, label)) for label in labels]
+        marked = _names_index(labels[0]) or (not numbered[0] and all(numbered[1:]))
     others = [field for _, row in body for field in row[1:100]]
     return _are_labels(text, "index", column, others, marked)
 

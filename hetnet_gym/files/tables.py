@@ -11,7 +11,7 @@ from hetnet_gym.files.geojson import feature_blocks, survey
 from hetnet_gym.files.limits import BLOCK, MAX_COLUMNS, MAX_HEAD_ROWS
 from hetnet_gym.files.messages import FileError, listed, option, quoted
 from hetnet_gym.files.text import DELIMITERS, Block, Text, first_bytes, scan_text
-from hetnet_gym.files.workbook import sheet_blocks, sheet_heads
+from hetnet_gym.files.workbook import Workbook
 
 OPENCELLID_HEADER = (
     "radio,mcc,net,area,cell,unit,lon,lat,range,samples,changeable,created,updated,averageSignal"
@@ -68,18 +68,20 @@ def _text_table(text: Text, naming: Naming) -> Table:
 
 
 def _workbook_table(path: Path, naming: Naming, sheet: str | None) -> Table:
-    heads = sheet_heads(path)
+    workbook = Workbook(path)
     argument = naming.argument("sheet")
-    if sheet is not None:
-        if sheet not in heads:
-            raise FileError(
-                f"{option(argument, sheet)} is none of its sheets: {listed(map(quoted, heads))}"
-            )
-        heads = {sheet: heads[sheet]}
-    headers = {name: h for name, head in heads.items() if (h := _find_header(head, naming))}
+    if sheet is not None and sheet not in workbook.sheets:
+        known = listed(map(quoted, workbook.sheets))
+        raise FileError(f"{option(argument, sheet)} is none of its sheets: {known}")
+    headers = {}
+    widest: list[str] = []
+    for name in workbook.sheets if sheet is None else [sheet]:
+        head = workbook.head(name)
+        if header := _find_header(head, naming):
+            headers[name] = header
+        widest = max([widest, *head.rows[:10]], key=len)
     if not headers:
-        rows = [row for head in heads.values() for row in head.rows[:10]]
-        raise _no_position(max(rows, key=len, default=[]), naming)
+        raise _no_position(widest, naming)
     usual = ("cells", "sites") if naming.kind == "cells" else ("users",)
     names = [name for name in headers if simplify(name) in usual] or list(headers)
     if len(names) > 1:
@@ -87,7 +89,7 @@ def _workbook_table(path: Path, naming: Naming, sheet: str | None) -> Table:
             f"the sheets {listed(map(quoted, names))} all hold positions; "
             f"choose one, as in {option(argument, names[0])}"
         )
-    return _table(headers[names[0]], sheet_blocks(path, names[0]), naming)
+    return _table(headers[names[0]], workbook.blocks(names[0]), naming)
 
 
 def _geojson_table(text: Text, naming: Naming) -> Table:

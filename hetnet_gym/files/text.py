@@ -6,7 +6,7 @@ import gzip
 import io
 import re
 from collections.abc import Generator, Iterator
-from contextlib import closing, suppress
+from contextlib import closing
 from dataclasses import dataclass
 from itertools import chain, islice
 from pathlib import Path
@@ -49,14 +49,10 @@ class Text:
 
     def head(self, delimiter: str) -> Block:
         """The first rows, as far as this delimiter can split them."""
-        head = Block([], [])
-        with closing(self.blocks(delimiter, strict=False)) as blocks, suppress(FileError):
-            for numbers, rows in islice(blocks, 3):
-                head.numbers.extend(numbers[:MAX_HEAD_ROWS])
-                head.rows.extend(rows[:MAX_HEAD_ROWS])
-                if len(head.rows) >= MAX_HEAD_ROWS:
-                    break
-        return head
+        try:
+            return first_rows(self.blocks(delimiter, strict=False))
+        except FileError:
+            return Block([], [])
 
     def blocks(self, delimiter: str, strict: bool = True) -> Generator[Block, None, None]:
         pending = 0  # characters read since the last block
@@ -95,6 +91,22 @@ class Text:
                 ) from None
             if rows:
                 yield Block(numbers, rows)
+
+
+def first_rows(blocks: Generator[Block, None, None]) -> Block:
+    """Enough rows to find a header in. A fault below the first is left for the full reading."""
+    head = Block([], [])
+    with closing(blocks):
+        try:
+            for numbers, rows in islice(blocks, 3):
+                head.numbers.extend(numbers[:MAX_HEAD_ROWS])
+                head.rows.extend(rows[:MAX_HEAD_ROWS])
+                if len(head.rows) >= MAX_HEAD_ROWS:
+                    break
+        except FileError:
+            if not head.rows:
+                raise
+    return head
 
 
 def open_bytes(path: Path) -> IO[bytes]:
@@ -152,20 +164,15 @@ def _scan(path: Path, encoding: str, errors: str) -> bool:
             if "\0" in text and text.count("\0") > 1 + len(text) // 500:
                 raise FileError("it holds binary data, not text")
             first = first or text.lstrip("\ufeff \t\n\x1e")[:100]
-            if _JSON.match(first):
-                n_rows += text.count('"Feature"')
-            else:
-                end = text.find("\n")
-                if line + (len(text) if end < 0 else end) > MAX_LINE:
-                    raise FileError(
-                        f"row {n_rows + 1} is past the limit of {MAX_LINE:,} characters"
-                    )
-                if end < 0:
-                    line += len(text)
-                else:
-                    line = len(text) - 1 - text.rfind("\n")
-                    n_rows += text.count("\n")
+            is_json = _JSON.match(first) is not None
+            separator = "{" if is_json else "\n"
+            end = text.find(separator)
+            if line + (len(text) if end < 0 else end) > MAX_LINE:
+                what = "a feature" if is_json else f"row {n_rows + 1}"
+                raise FileError(f"{what} is past the limit of {MAX_LINE:,} characters")
+            line = line + len(text) if end < 0 else len(text) - 1 - text.rfind(separator)
+            n_rows += text.count('"Feature"' if is_json else "\n")
             check_rows(n_rows)
     if not first:
         raise FileError("the file is empty")
-    return _JSON.match(first) is not None
+    return is_json

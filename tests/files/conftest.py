@@ -1,5 +1,6 @@
 import io
 import itertools
+import zipfile
 
 import openpyxl
 import pytest
@@ -33,3 +34,24 @@ def workbook():
         return stream.getvalue()
 
     return workbook
+
+
+@pytest.fixture(scope="session")
+def raw_workbook():
+    """A function from the XML of one sheet's rows and of the shared text to an .xlsx file."""
+
+    def raw_workbook(rows, shared="", prologue=""):
+        parts = {
+            "workbook.xml": '<workbook><sheets><sheet name="A" r:id="1"/></sheets></workbook>',
+            "_rels/workbook.xml.rels": "<Relationships>"
+            '<Relationship Id="1" Type="/worksheet" Target="sheet.xml"/>'
+            '<Relationship Id="2" Type="/sharedStrings" Target="/xl/text.xml"/></Relationships>',
+            "sheet.xml": f"{prologue}<worksheet><sheetData>{rows}</sheetData></worksheet>",
+            "text.xml": f"<sst>{shared}</sst>",
+        }
+        with zipfile.ZipFile(stream := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as file:
+            for name, content in parts.items():
+                file.writestr(f"xl/{name}", content)
+        return stream.getvalue()
+
+    return raw_workbook

@@ -100,6 +100,22 @@ def test_a_workbook_with_a_title_and_other_sheets(write, workbook, clean):
     assert read_layout(path, sheet="B") == clean
 
 
+def test_shared_and_formatted_text_and_formulas(write, raw_workbook, workbook):
+    shared = (
+        "<si><t>x</t></si><si><t>y</t></si>"
+        "<si><r><t>ti</t></r><r><rPr><b/></rPr><t>er</t></r><rPh><t>tia</t></rPh></si>"
+    )
+    rows = (
+        '<row r="2"><c t="s"><v>0</v></c><c t="s"><v>1</v></c><c r="AB2" t="s"><v>2</v></c></row>'
+        '<x:row><c><f>1+1</f><v>2</v></c><c><v>-1.5E3</v></c><c r="AB3" t="str"><v>pico</v></c>'
+        "</x:row>"
+    )
+    layout = read_layout(write(raw_workbook(rows, shared)))
+    assert (layout.cell_xy.tolist(), layout.tier) == ([[2, -1500]], ("pico",))
+    with pytest.raises(ValueError, match=r"row 2, column 'power_w': '=1\+1' is not a number"):
+        read_layout(write(workbook(A=[["x", "y", "power_w"], [0, 0, "=1+1"]])))
+
+
 def test_one_workbook_for_cells_and_users(write, workbook):
     path = write(workbook(Users=[["x", "y"], [5, 6]], Cells=[["x", "y"], ["1,5", 2.125]]), ".xlsx")
     layout = read_layout(path, path)

@@ -60,6 +60,7 @@ def test_binary_files_load_exactly(saved, shape, dtype):
         f"a,{ROWS[0]}\n#2,{ROWS[1]}\n",
         f",0,1,2\n0,{ROWS[0]}\n1,{ROWS[1]}\n",
         f"Site ID,u1,u2,u3\n5017,{ROWS[0]}\n5003,{ROWS[1]}\n",
+        f"Antenna,u1,u2,u3\n5017,{ROWS[0]}\n5003,{ROWS[1]}\n",
         f"u1,u2,u3\n1,{ROWS[0]}\n2,{ROWS[1]}\n",
         f"Gains\ncell,17,18,25\nnorth,{ROWS[0]}\nsouth,{ROWS[1]}\n",
     ],

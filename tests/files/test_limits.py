@@ -84,10 +84,10 @@ def test_the_limit_on_unpacked_bytes(write, monkeypatch):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        ('x,y\n1,2\n3,"' + "a\n" * MIB, "row 3 .* endless field"),
-        ("x,y\n1,2\n" + '"a\n",' * MIB, "row 3 .* past the limit"),
+        ('x,y\n1,2\n3,"' + ("a" * 99 + "\n") * 30_000, "row 3 .* endless field"),
+        ("x,y\n1,2\n" + f'"{"a" * 99}\n",' * 30_000, "row 3 .* past the limit"),
         ('{"features": [{"a": "' + "a" * 3 * MIB, "feature is past the limit"),
-        ('{"features": [' + "[" * MIB, "too deep"),
+        ('{"features": [' + "[" * 100_000, "too deep"),
         ('{"features": [' + " " * 3 * MIB, "past the limit"),
     ],
     ids=["field", "row", "string", "nesting", "space"],
@@ -97,20 +97,26 @@ def test_one_value_without_end(write, content, message):
 
 
 @pytest.mark.parametrize(
-    ("name", "piece", "size", "message"),
+    ("sheet", "shared", "message"),
     [
-        ("xl/sharedStrings.xml", b"<si/>", 65, "workbook's text"),
-        ("xl/styles.xml", b"<xf/>", 9, "workbook's formatting"),
-        ("xl/worksheets/sheet1.xml", b"<c/>", 9, "for one row"),
-        ("xl/worksheets/sheet1.xml", b"<row/>", 9, "1,048,576 rows"),
-        ("xl/worksheets/sheet1.dat", b"<c/>", 9, "past the limit"),
+        ("", "<si/>" * 13 * MIB, "workbook's text"),
+        ("<row><c><v>" + "1" * 5 * MIB, "", "for one row"),
+        ("<a>" * MIB, "", "for one row"),
+        ('<row><c r="ZZZZ1"/></row>', "", "16,384 columns"),
     ],
+    ids=["text", "field", "nesting", "column"],
 )
-def test_a_workbook_without_end(write, workbook, name, piece, size, message):
-    with zipfile.ZipFile(io.BytesIO(workbook(Sheet=[["x", "y"], [1, 2]]))) as file:
-        parts = {part: file.read(part) for part in file.namelist()}
-    path = write(zipped(parts | {name: piece * (size * MIB // len(piece))}), ".xlsx")
-    assert_refused(read_layout, path, message)
+def test_a_workbook_without_end(write, raw_workbook, sheet, shared, message):
+    assert_refused(read_layout, write(raw_workbook(sheet, shared)), message)
+
+
+def test_a_workbook_that_declares_too_much(write, raw_workbook):
+    content = bytearray(raw_workbook("<row/>"))
+    entry = content.rindex(b"PK\1\2", 0, content.rindex(b"xl/sheet.xml"))
+    content[entry + 24 : entry + 28] = struct.pack("<I", 2**31)
+    assert_refused(read_layout, write(content), "512 MiB for a workbook's sheets")
+    entities = raw_workbook("&a;", prologue='<!DOCTYPE worksheet [<!ENTITY a "aaaa">]>')
+    assert_refused(read_layout, write(entities), "document type")
 
 
 def test_arrays_that_claim_too_much(write):
@@ -126,6 +132,7 @@ def test_arrays_that_claim_too_much(write):
         (read_gains, mat_claiming((20_000, 20_000), 3_200_000_000), "limit of 5,000"),
         (read_gains, mat_claiming((2, 2), 3_200_000_000), "larger than its array"),
         (read_gains, "0.5\n" * 20_001, "limit of 20,000 rows"),
+        (read_gains, gzip.compress(b"0.5," * 9999 + b"0.5\n") * 6000, "50,000,000 gains"),
         (read_gains, "0.5," * 20_002, "limit of 20,000 users"),
         (load_network, zipped(saved), "past the limits"),
     ]:
