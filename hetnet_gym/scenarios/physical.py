@@ -45,8 +45,8 @@ from hetnet_gym.scenarios.shadowing import uniform_field
 from hetnet_gym.scenarios.streams import Seeds, uniform
 
 THERMAL_NOISE_DBM_PER_HZ = -174.0
-TRAFFIC_MIX = FrozenMap({"voice": 0.3, "web": 0.4, "video": 0.3})
-TRAFFIC_MBPS = FrozenMap({"voice": 0.064, "web": 0.4, "video": 1.0})
+TRAFFIC_MIX = FrozenMap({"voice": 0.2, "web": 0.4, "video": 0.4})
+TRAFFIC_MBPS = FrozenMap({"voice": 0.064, "web": 0.8, "video": 1.5})
 # A femto cell's home: its users are this close to it, and no wall lies between.
 HOME_RADIUS_M = 15.0
 # Small cells lie between these distances from a macro site, as shares of `site_distance_m`.
@@ -60,6 +60,7 @@ class PhysicalScenario(Scenario):
     Power is in watts and distance in metres. A subclass supplies the path loss.
     """
 
+    n_users: int = 100
     n_channels: int | None = 10
     noise: float | None = None
     channel_width_hz: float = RESOURCE_BLOCK_HZ
@@ -114,6 +115,8 @@ class PhysicalScenario(Scenario):
             unused |= dict.fromkeys(hotspots, "the users' positions are given")
         elif not len(self._small_cells):
             unused |= dict.fromkeys(hotspots, "hotspots lie around small cells, and there is none")
+        elif self._is_femto[self._small_cells].all():
+            unused["hotspot_radius_m"] = "every small cell is a femto cell, whose hotspot is a home"
         if self.placement is not None:
             unused["site_distance_m"] = "the positions are given"
         if self.propagation is not None:
@@ -207,9 +210,8 @@ class PhysicalScenario(Scenario):
 class HetNetScenario(PhysicalScenario):
     """TR 36.814: macro, pico and indoor femto cells, with every user indoors."""
 
-    n_cells: int = 28
-    n_users: int = 100
-    tier: str | Sequence[str] = ("macro", "pico", "pico", "femto")
+    n_cells: int = 18
+    tier: str | Sequence[str] = ("macro", "pico", "femto", "pico", "femto", "pico")
 
     def _path_gain(self, seed: Seeds, cell_xy: Floats, user_xy: Floats) -> tuple[Floats, Floats]:
         distance = np.sqrt(squared_distance(cell_xy, user_xy))
@@ -224,8 +226,8 @@ class UrbanScenario(PhysicalScenario):
     """TR 38.901: UMa for macro cells and UMi street canyon for all others, with users outdoors."""
 
     n_cells: int = 21
-    n_users: int = 80
     tier: str | Sequence[str] = ("macro", "micro", "micro")
+    site_distance_m: float = 200.0
     wall_loss_db: float = 0.0
     frequency_hz: float = 3.5e9
     user_height_m: float = 1.5

@@ -17,9 +17,9 @@ from hetnet_gym.model.tables import Floats
 from hetnet_gym.scenarios.streams import Seeds, bits, unit
 
 # Each lattice's spacing, in decorrelation distances, and its share of the variance. They are a
-# least-squares fit to the exponential.
-_SPACINGS = (0.25, 1.0, 3.0)
-_SHARES = (0.2, 0.47, 0.33)
+# least-squares fit to the exponential, and within 0.03 of it.
+_SPACINGS = (0.2, 0.9, 2.5)
+_SHARES = (0.225, 0.455, 0.32)
 _N_QUANTILES = 4096
 _QUANTILE_MASK = np.uint64(_N_QUANTILES - 1)
 
