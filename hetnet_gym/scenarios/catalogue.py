@@ -20,7 +20,7 @@ from hetnet_gym.scenarios.physical import (
 from hetnet_gym.scenarios.scenario import ALTERNATIVES, DEMAND_RANGE, PAPER_POWER, Scenario
 from hetnet_gym.scenarios.scenario_file import read_scenario_file
 from hetnet_gym.scenarios.settings import require_tiers
-from hetnet_gym.scenarios.sites import announce_own_tiers, layout_arguments, read_sites
+from hetnet_gym.scenarios.sites import Sites, announce_own_tiers, layout_arguments, read_sites
 
 ScenarioLike: TypeAlias = str | os.PathLike[str] | Scenario
 
@@ -196,7 +196,17 @@ def _layout_settings(base: Scenario, overrides: dict[str, Any]) -> dict[str, Any
         given = {**base.sites.source, **given}
     sites = read_sites(given)
     announce_own_tiers(sites, PAPER_POWER)
-    n_cells, user_xy = len(sites.layout.cell_xy), sites.layout.user_xy
-    n_users = min(USERS_PER_CELL * n_cells, MOST_DRAWN_USERS) if user_xy is None else len(user_xy)
-    tier = "macro" if base.sites is None else base.tier
-    return {"sites": sites, "n_cells": n_cells, "n_users": n_users, "tier": tier}
+    usual = type(base).n_users if base.sites is None else _usual_users(base.sites)
+    was_chosen = base.n_users != usual and sites.layout.user_xy is None
+    return {
+        "sites": sites,
+        "n_cells": len(sites.layout.cell_xy),
+        "n_users": base.n_users if was_chosen else _usual_users(sites),
+        "tier": "macro" if base.tier == type(base).tier else base.tier,
+    }
+
+
+def _usual_users(sites: Sites) -> int:
+    if sites.layout.user_xy is not None:
+        return len(sites.layout.user_xy)
+    return min(USERS_PER_CELL * len(sites.layout.cell_xy), MOST_DRAWN_USERS)

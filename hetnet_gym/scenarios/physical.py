@@ -11,6 +11,7 @@ from hetnet_gym._checks import number, one_of
 from hetnet_gym.model.tables import Floats, Ints
 from hetnet_gym.scenarios import streams
 from hetnet_gym.scenarios.placement import (
+    box_around_hexagons,
     choose,
     hexagonal_grid,
     in_hexagons,
@@ -202,8 +203,13 @@ class PhysicalScenario(Scenario):
         return xy
 
     def _in_area(self, random: Floats, cell_xy: Floats) -> Floats:
-        centres = cell_xy[self._macro_cells] if self.sites is None else cell_xy
-        return in_hexagons(random, centres, self.site_distance_m)
+        return in_hexagons(random, self._centres(cell_xy), self.site_distance_m)
+
+    def _area_bounds(self, cell_xy: Floats) -> Floats:
+        return box_around_hexagons(self._centres(cell_xy), self.site_distance_m)
+
+    def _centres(self, cell_xy: Floats) -> Floats:
+        return cell_xy[self._macro_cells] if self.sites is None else cell_xy
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)

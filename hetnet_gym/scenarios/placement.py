@@ -6,6 +6,7 @@ import numpy as np
 
 from hetnet_gym.model.tables import Floats, Ints
 
+UNIT_BOX = np.array([[0.0, 0.0], [1.0, 1.0]])
 _SMALLEST_BOX = 10.0
 # Steps from a site of a hexagonal grid to its six neighbours, in order.
 _NEIGHBOURS = np.array([[2, 0], [1, 1], [-1, 1], [-2, 0], [-1, -1], [1, -1]]) * [0.5, 0.75**0.5]
@@ -53,6 +54,12 @@ def in_hexagons(random: Floats, centres: Floats, spacing: float) -> Floats:
     offset = first[:, None] * _CORNERS[rhombus] + random[:, 1:] * _CORNERS[(rhombus + 1) % 3]
     points: Floats = centres[centre] + spacing * offset
     return points
+
+
+def box_around_hexagons(centres: Floats, spacing: float) -> Floats:
+    """Its lowest and its highest corner."""
+    reach = spacing * np.abs(_CORNERS).max(axis=0)
+    return np.array([centres.min(axis=0) - reach, centres.max(axis=0) + reach])
 
 
 def in_ring(turn: Floats, area: Floats, inner: float, outer: Floats | float) -> Floats:

@@ -9,7 +9,7 @@ from hetnet_gym.model.tables import Floats
 from hetnet_gym.scenarios import streams
 from hetnet_gym.scenarios.draw import fading_power
 from hetnet_gym.scenarios.dynamics import Dynamics
-from hetnet_gym.scenarios.placement import in_bounding_box
+from hetnet_gym.scenarios.placement import UNIT_BOX, in_bounding_box
 from hetnet_gym.scenarios.scenario import Scenario
 from hetnet_gym.scenarios.streams import Seeds, bits, uniform, unit
 
@@ -25,12 +25,19 @@ class Movement:
     ) -> None:
         self.xy = user_xy.copy()
         self._scenario, self._seed, self._stride = scenario, seed, stride
-        # One's own placement has no area but the box around all that it placed.
-        self._extent = cell_xy if scenario.placement is None else np.vstack([cell_xy, user_xy])
+        if scenario.placement is None:
+            self._extent = cell_xy
+            area = scenario._area_bounds(cell_xy)
+        else:
+            # One's own placement has no area but the box around all that it placed.
+            self._extent = np.vstack([cell_xy, user_xy])
+            area = in_bounding_box(UNIT_BOX, self._extent)
+        corners = np.vstack([area, user_xy])
+        self.bounds = np.array([corners.min(axis=0), corners.max(axis=0)])
         self._n_drawn = 0
         self._waypoint = self._draw(len(user_xy))
         self._queue = self._draw(_WAYPOINT_BATCH)
-        if stride > _MOST_CROSSINGS * np.ptp(self._queue, axis=0).max():
+        if stride > _MOST_CROSSINGS * (area[1] - area[0]).max():
             raise ValueError(
                 f"speed_mps * step_s is {stride:g} m, which crosses the scenario's area "
                 f"over {_MOST_CROSSINGS} times in a step"

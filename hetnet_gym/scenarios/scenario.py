@@ -14,7 +14,7 @@ from hetnet_gym.model.limits import check_size
 from hetnet_gym.model.network import Network
 from hetnet_gym.model.tables import Floats
 from hetnet_gym.scenarios import streams
-from hetnet_gym.scenarios.placement import in_bounding_box, squared_distance
+from hetnet_gym.scenarios.placement import UNIT_BOX, in_bounding_box, squared_distance
 from hetnet_gym.scenarios.propagation import from_db
 from hetnet_gym.scenarios.settings import (
     Allowed,
@@ -267,6 +267,10 @@ class Scenario:
         """Points of the scenario's area, one for each pair of uniform numbers."""
         return self.side * random if self.sites is None else in_bounding_box(random, cell_xy)
 
+    def _area_bounds(self, cell_xy: Floats) -> Floats:
+        """The lowest and the highest corner of the box around the area."""
+        return self._in_area(UNIT_BOX, cell_xy)
+
     def _demands(self, seed: Seeds) -> Floats:
         demand = self._default_demands(uniform(seed, streams.DEMAND, self.n_users))
         if self.sites is None and self.demand is None:
@@ -306,7 +310,8 @@ class Scenario:
 
 
 def _tier_pattern(value: object) -> tuple[str, ...]:
-    names = list(value) if isinstance(value, list | tuple | np.ndarray) else [value]
+    value = value.tolist() if isinstance(value, np.ndarray) else value
+    names = value if isinstance(value, list | tuple) else [value]
     if not names or not all(isinstance(name, str) and name for name in names):
         raise ValueError(f"tier must be a name or a list of names, not {value!r}")
     return tuple(map(str, names))

@@ -118,7 +118,8 @@ def allowed_setting(value: Any, n_channels: int | None) -> Allowed:
     result = {}
     for tier, channels in value.items():
         name = f"allowed_channels[{tier!r}]"
-        if not isinstance(channels, list | tuple | range | np.ndarray):
+        channels = channels.tolist() if isinstance(channels, np.ndarray) else channels
+        if not isinstance(channels, list | tuple | range):
             raise ValueError(f"{name} must be a list of subchannel numbers, not {channels!r}")
         result[tier] = tuple(integer(name, channel, minimum=0) for channel in channels)
         if max(result[tier], default=0) >= n_channels:

@@ -20,6 +20,7 @@ class World:
 
     Attributes:
         step: How many times it has advanced.
+        bounds: [[xmin, ymin], [xmax, ymax]] of the area that users stay in.
         expected_weighted_demand: The expected `weight @ demand` of a step.
     """
 
@@ -39,6 +40,7 @@ class World:
         self._movement = Movement(
             self.scenario, self._seed, dynamics.stride_m, static.cell_xy, static.user_xy
         )
+        self.bounds = self._movement.bounds
         self._fading = None
         if dynamics.fading:
             correlation = dynamics.amplitude_correlation(self.scenario._frequency_hz())
