@@ -1,0 +1,1 @@
+"""Adapters between the environments, the agents and other libraries."""

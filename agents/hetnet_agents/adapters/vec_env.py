@@ -1,0 +1,134 @@
+"""The native vector environment, behind Stable-Baselines3's interface."""
+
+import time
+from collections.abc import Sequence
+from typing import Any, cast
+
+import gymnasium
+import numpy as np
+from gymnasium.vector import AutoresetMode
+from numpy.typing import NDArray
+from stable_baselines3.common.monitor import Monitor
+from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
+
+from hetnet_agents.adapters.ids import find_spec
+from hetnet_gym._checks import integer
+from hetnet_gym.envs.observations import Observation
+from hetnet_gym.envs.vector import HetNetVectorEnv
+
+# A single environment's attributes: those that the vector holds for each, and those all share.
+_EACH = {"network": "networks", "allocation": "allocations", "expert": "experts"}
+_SHARED = ("render_mode", "metadata", "spec", "observation_space", "action_space")
+_METHODS = ("action_masks", "expert_action", "render")
+
+
+class SB3VecEnv(VecEnv):
+    """`n_envs` episodes stepped together, as a `DummyVecEnv` of monitored environments would.
+
+    `env_kwargs` are those of `gymnasium.make_vec`, such as `scenario`, `baseline`, `threads` and
+    `max_episode_steps`. `vector` is the Gymnasium vector environment underneath.
+    """
+
+    def __init__(self, env_id: str, n_envs: int = 1, **env_kwargs: Any) -> None:
+        if "autoreset_mode" in env_kwargs:
+            raise ValueError("autoreset_mode cannot be set: a VecEnv resets in the same step")
+        vector = gymnasium.make_vec(
+            find_spec(env_id).id,
+            integer("n_envs", n_envs),
+            autoreset_mode=AutoresetMode.DISABLED,
+            **env_kwargs,
+        )
+        self.vector = cast(HetNetVectorEnv, vector)
+        self.spec, self.render_mode = vector.spec, vector.render_mode
+        super().__init__(n_envs, vector.single_observation_space, vector.single_action_space)
+        self.metadata = {key: vector.metadata[key] for key in ("render_modes", "render_fps")}
+        self._returns, self._lengths = np.zeros(n_envs), np.zeros(n_envs, np.int64)
+        self._actions: NDArray[Any] | None = None
+        self._started, self._start_time = False, time.time()
+
+    def reset(self) -> Observation:
+        everyone = np.arange(self.num_envs)
+        if not (self._started and any(self._options)):
+            observation = self._reset(everyone, self._seeds, {})
+        if any(self._options):
+            for b, options in enumerate(self._options):
+                observation = self._reset(everyone[b : b + 1], self._seeds, options)
+        self._started = True
+        self._reset_seeds()
+        self._reset_options()
+        return observation
+
+    def step_async(self, actions: NDArray[Any]) -> None:
+        self._actions = actions
+
+    def step_wait(self) -> VecEnvStepReturn:
+        observation, rewards, terminated, truncated, columns = self.vector.step(self._actions)
+        self._returns += rewards
+        self._lengths += 1
+        infos = _by_row(columns | {"TimeLimit.truncated": truncated & ~terminated})
+        dones = terminated | truncated
+        (ended,) = dones.nonzero()
+        if len(ended):
+            seconds = round(time.time() - self._start_time, 6)
+            for b in ended.tolist():
+                total, length = round(float(self._returns[b]), 6), int(self._lengths[b])
+                infos[b]["episode"] = {"r": total, "l": length, "t": seconds}
+                infos[b]["terminal_observation"] = {k: v[b] for k, v in observation.items()}
+            observation = self._reset(ended, None, {})
+        return observation, rewards.astype(np.float32), dones, infos
+
+    def close(self) -> None:
+        self.vector.close()
+
+    def get_images(self) -> Sequence[NDArray[Any] | None]:
+        return self.env_method("render")
+
+    def has_attr(self, attr_name: str) -> bool:
+        return attr_name in (*_EACH, *_SHARED, *_METHODS)
+
+    def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
+        if attr_name in _EACH:
+            return self._pick(getattr(self.vector, _EACH[attr_name]), indices)
+        if attr_name in _SHARED:
+            return [getattr(self, attr_name) for _ in self._get_indices(indices)]
+        if attr_name in _METHODS:
+            method = getattr(self.vector, attr_name)
+            return [lambda b=b: method()[b] for b in self._get_indices(indices)]
+        raise AttributeError(f"the environments of an SB3VecEnv have no attribute {attr_name!r}")
+
+    def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
+        raise AttributeError(f"cannot set {attr_name!r}: pass settings to SB3VecEnv as arguments")
+
+    def env_method(
+        self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any
+    ) -> list[Any]:
+        if method_name not in _METHODS:
+            raise AttributeError(f"SB3VecEnv offers {', '.join(_METHODS)}, not {method_name!r}")
+        results = getattr(self.vector, method_name)(*args, **kwargs)
+        return self._pick([None] * self.num_envs if results is None else results, indices)
+
+    def env_is_wrapped(self, wrapper_class: type[Any], indices: VecEnvIndices = None) -> list[bool]:
+        """True for `Monitor` alone, whose episode statistics are built in."""
+        return [wrapper_class is Monitor for _ in self._get_indices(indices)]
+
+    def _pick(self, values: Any, indices: VecEnvIndices) -> list[Any]:
+        return list(values) if indices is None else [values[b] for b in self._get_indices(indices)]
+
+    def _reset(
+        self, rows: NDArray[np.intp], seeds: list[int | None] | None, options: dict[str, Any]
+    ) -> Observation:
+        mask = np.zeros(self.num_envs, np.bool_)
+        mask[rows] = True
+        observation, columns = self.vector.reset(seed=seeds, options=options | {"reset_mask": mask})
+        self._returns[rows], self._lengths[rows] = 0.0, 0
+        infos = _by_row(columns)
+        for b in rows.tolist():
+            self.reset_infos[b] = infos[b]
+        return observation
+
+
+def _by_row(columns: dict[str, NDArray[Any]]) -> list[dict[str, Any]]:
+    """Gymnasium's dict of arrays as a list of dicts, without the masks under `_key`."""
+    keys = [key for key in columns if key[0] != "_"]
+    rows = zip(*(columns[key].tolist() for key in keys), strict=True)
+    return [dict(zip(keys, row, strict=False)) for row in rows]
