@@ -1,1 +1,44 @@
 """Agents, their comparison and the `hetnet` command."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from hetnet_agents.adapters.expert_policy import ExpertPolicy
+    from hetnet_agents.adapters.policy_agent import PolicyAgent
+    from hetnet_agents.adapters.vec_env import SB3VecEnv as SB3VecEnv
+    from hetnet_agents.comparison.result import Comparison
+    from hetnet_agents.comparison.run import compare
+    from hetnet_agents.exact.bound import lower_bound
+    from hetnet_agents.learning.policy import CandidatePolicy as CandidatePolicy
+    from hetnet_agents.registry import make_agent
+
+# SB3VecEnv and CandidatePolicy are public too, but need PyTorch, which `import *` must not.
+__all__ = ["Comparison", "ExpertPolicy", "PolicyAgent", "compare", "lower_bound", "make_agent"]
+
+_MODULES = {
+    "CandidatePolicy": "learning.policy",
+    "Comparison": "comparison.result",
+    "ExpertPolicy": "adapters.expert_policy",
+    "PolicyAgent": "adapters.policy_agent",
+    "SB3VecEnv": "adapters.vec_env",
+    "compare": "comparison.run",
+    "lower_bound": "exact.bound",
+    "make_agent": "registry",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    try:
+        return getattr(import_module(f"{__name__}.{_MODULES[name]}"), name)
+    except ModuleNotFoundError as error:
+        if error.name in ("torch", "stable_baselines3", "sb3_contrib"):
+            message = f'{name} needs the extra "train": pip install ".[train]"'
+            raise ModuleNotFoundError(message, name=error.name) from error
+        raise
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

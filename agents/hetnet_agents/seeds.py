@@ -4,7 +4,7 @@ import hashlib
 
 import numpy as np
 
-from hetnet_gym import Network
+from hetnet_gym.model.network import Network, require_network
 
 # Network i has seed TEST_SEED + i or VALIDATION_SEED + i, out of reach of unseeded resets and of
 # the 32-bit seeds that trainers draw.
@@ -14,6 +14,7 @@ VALIDATION_SEED = 2**41
 
 def network_rng(seed: int, network: Network) -> np.random.Generator:
     """A generator that depends on `seed` and the network alone, not on what was solved before."""
+    require_network(network)
     snr = network.gain[0].ravel() / network.noise
     # Single precision hides the last bits, in which platforms' mathematics libraries differ.
     traits = np.log1p(np.concatenate([snr, network.demand])).astype("<f4")

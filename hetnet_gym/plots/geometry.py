@@ -36,6 +36,15 @@ def positions(network: Network) -> tuple[Floats, Floats]:
     return cell_xy, user_xy
 
 
+def spacing(points: Floats) -> float:
+    """The median distance from a point to its nearest neighbour, judged on a sample."""
+    if len(points) < 2:
+        return math.inf
+    sample = points[:: math.ceil(len(points) / 100)]
+    distance = np.linalg.norm(sample[:, None] - points, axis=2)
+    return float(np.median(np.partition(distance, 1)[:, 1]))
+
+
 def extent(points: Floats, *, roomy: bool = False) -> Floats:
     """The lower and upper corner of a box around `points`, at most twice as long as wide.
 

@@ -17,7 +17,7 @@ from hetnet_gym.plots.style import GREY, INK, PALETTE, plain
 
 # Slack goes from light to dark, so that it reads in grey; hue is left to the subchannels.
 SLACK = LinearSegmentedColormap.from_list("slack", ["#ffffff", "#fbc9a8", "#c9302c", "#40000d"])
-CELL_COLOUR = "#16324f"
+CELL_COLOUR, IDLE_COLOUR = "#16324f", "#a9b7c6"
 CHANNEL_COLOURS = (*PALETTE[:6], "#332288", "#999933", "#882255", "#777777")
 
 # Each tier's marker, and its width beside the others'.
@@ -76,14 +76,15 @@ def add_legend(ax: Axes, shown: Sequence[Tier], solved: bool) -> None:
     names = [*(plain(tier.name, 18) for tier in shown), "user"]
     if solved:
         handles.append(Line2D([], [], ls=":", lw=1.3, color=INK))
-        names.append("no rate")
+        handles.append(Line2D([], [], ls="", marker=shown[0].marker, ms=9, color=IDLE_COLOUR))
+        names += ["no rate", "idle"]
     legend = ax.legend(
         handles,
         ["-"] * len(names),
         loc="upper center",
         bbox_to_anchor=(0.5, 0),
         borderaxespad=3.6,
-        ncols=len(names) if sum(len(name) + 5 for name in names) <= 72 else 4,
+        ncols=len(names) if sum(len(name) + 5 for name in names) <= 80 else 4,
         handlelength=1.3,
         handletextpad=0.4,
         columnspacing=1.0,

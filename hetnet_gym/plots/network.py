@@ -18,7 +18,7 @@ from hetnet_gym.model.allocation import Allocation, checked_links
 from hetnet_gym.model.network import Network, require_network
 from hetnet_gym.model.tables import Floats
 from hetnet_gym.plots import keys
-from hetnet_gym.plots.geometry import extent, has_positions, positions
+from hetnet_gym.plots.geometry import extent, has_positions, positions, spacing
 from hetnet_gym.plots.style import INK, plain, styled
 
 LARGEST_MARKER, SMALLEST_MARKER = 14.0, 2.2  # points across
@@ -35,10 +35,10 @@ def plot_network(
 ) -> Figure:
     """Draw a network, and an allocation on it. Needs no display.
 
-    A cell's shape is its tier. A line joins each user to its cell, in the colour of its
-    subchannel, whose number the user carries where there is room. The darker a user, the more
-    of its demand is unmet; with no rate, its line is dotted. A network without positions is
-    drawn as a diagram.
+    A cell's shape is its tier, and it is pale if it serves nobody. A line joins each user to its
+    cell, in the colour of its subchannel, whose number the user carries where there is room. The
+    darker a user, the more of its demand is unmet; with no rate, its line is dotted. A network
+    without positions is drawn as a diagram.
 
     Args:
         network: The network.
@@ -52,7 +52,7 @@ def plot_network(
     with styled():
         if ax is None:
             width, height = box[1] - box[0]
-            side = 5.2 if network.n_cells + network.n_users <= 300 else 9.0  # inches
+            side = np.interp(network.n_cells + network.n_users, (40, 300), (5.2, 9))  # inches
             scale = side / max(width, height)
             size = (max(width * scale, 4.5) + 1.7, height * scale + 1.3)
             ax = Figure(figsize=size, layout="constrained").add_subplot()
@@ -89,9 +89,12 @@ class NetworkMap:
         # Markers shrink as the map fills, so that they cover a like share of it.
         inches = np.sqrt(ax.bbox.width * ax.bbox.height) / ax.figure.dpi
         room = 20 * inches / np.sqrt(network.n_cells + network.n_users)
-        self.size = size = float(np.clip(room, SMALLEST_MARKER, LARGEST_MARKER))
+        size = float(np.clip(room, SMALLEST_MARKER, LARGEST_MARKER))
+        # Users in hotspots shrink further, so that they hide neither each other nor their cell.
+        apart = spacing(positions(network)[1]) * 72 * inches / (box[1] - box[0]).max()
+        self.size = float(np.clip(apart, max(size / 2.2, SMALLEST_MARKER), size))
         self.links = LineCollection([], zorder=1)
-        self.users = ax.scatter([], [], linewidths=0.3 + size / 14, zorder=3)
+        self.users = ax.scatter([], [], linewidths=0.15 + self.size / 12, zorder=3)
         self.numbers = PathCollection(
             [], offset_transform=ax.transData, transform=IdentityTransform(), lw=0, zorder=4
         )
@@ -106,11 +109,12 @@ class NetworkMap:
                 color=keys.CELL_COLOUR,
                 edgecolors="white",
                 linewidths=size / 24,
-                zorder=2,
+                zorder=2 if self.size >= NUMBERED_MARKER else 5,  # never over a number
             )
             for tier in self.tiers
         ]
-        self.changing: list[Artist] = [self.links, *self.cells, self.users, self.numbers, ax.title]
+        artists: list[Artist] = [self.links, *self.cells, self.users, self.numbers, ax.title]
+        self.changing = sorted(artists, key=lambda artist: artist.zorder)
 
     def update(self, network: Network, allocation: Allocation | None, title: str | None) -> None:
         cell_xy, user_xy = positions(network)
@@ -134,8 +138,12 @@ class NetworkMap:
             linestyle=["-" if solid else ":" for solid in carrying],
             linewidth=np.where(carrying, 1.0, 0.6) * (0.45 + self.size / 11),
         )
-        self.users.set(facecolor=keys.SLACK(unmet), edgecolor=hue if network.n_channels else INK)
-        if network.n_channels and self.size >= NUMBERED_MARKER:
+        numbered = network.n_channels is not None and self.size >= NUMBERED_MARKER
+        self.users.set(facecolor=keys.SLACK(unmet), edgecolor=hue if numbered else INK)
+        busy = np.bincount(allocation.cell[carrying], minlength=network.n_cells) > 0
+        for tier, artist in zip(self.tiers, self.cells, strict=True):
+            artist.set(facecolor=np.where(busy[tier.cells], keys.CELL_COLOUR, keys.IDLE_COLOUR))
+        if numbered:
             self.numbers.set(
                 paths=[_numeral(int(k)) for k in channel[active]],
                 offsets=user_xy[active],

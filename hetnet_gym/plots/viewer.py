@@ -83,11 +83,12 @@ class _Stage:
 
     def __init__(self, scene: object, network: Network, box: Floats, solved: bool) -> None:
         self.scene, self.box = scene, box
-        figure = Figure((WIDTH / DPI, HEIGHT / DPI), DPI, facecolor="white", layout="none")
-        self.canvas: Any = FigureCanvasAgg(figure)
+        figure = Figure((WIDTH / DPI, HEIGHT / DPI), DPI, facecolor="white")
+        figure.set_layout_engine("none")
+        canvas: Any = FigureCanvasAgg(figure)
         self.map = NetworkMap(figure.add_axes((0.1, 0.17, 0.76, 0.77)), network, box, solved=solved)
-        self.canvas.draw()
-        self.background = self.canvas.copy_from_bbox(figure.bbox)
+        canvas.draw()
+        self.canvas, self.background = canvas, canvas.copy_from_bbox(figure.bbox)
 
     def draw(self, network: Network, allocation: Allocation | None, title: str | None) -> Frame:
         self.map.update(network, allocation, title)

@@ -1,1 +1,73 @@
-"""The `hetnet` command."""
+"""The `hetnet` command. Each subcommand imports the library only once it runs."""
+
+import io
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from contextlib import nullcontext
+from typing import Annotated, Any
+
+import typer
+
+from hetnet_agents.cli.compare import compare
+from hetnet_agents.cli.output import announce_compilation, say
+from hetnet_agents.cli.reproduce import reproduce
+from hetnet_agents.cli.solve import solve
+
+BAD_INPUT, INTERRUPTED = 2, 130
+# Typer does not export it, and takes it from Click or has its own, by version.
+UsageError: Any = typer.BadParameter.__mro__[1]
+
+app = typer.Typer(
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for command in (compare, solve, reproduce):
+    app.command()(command)
+
+
+@app.callback(invoke_without_command=True)
+def hetnet(
+    context: typer.Context,
+    version: Annotated[
+        bool, typer.Option("--version", metavar="", help="Print the version.")
+    ] = False,
+) -> None:
+    """Resource allocation in heterogeneous cellular networks."""
+    if version:
+        from hetnet_gym import __version__
+
+        print(f"hetnet-gym {__version__}")
+        raise typer.Exit
+    if context.invoked_subcommand is None:
+        typer.echo(context.get_help())
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run the command and return its exit status. Bad input is one line, and status 2."""
+    arguments = sys.argv[1:] if arguments is None else list(arguments)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a user's text, on a legacy code page
+    only_help = not arguments or not {"-h", "--help"}.isdisjoint(arguments)
+    try:
+        with warnings.catch_warnings(), nullcontext() if only_help else announce_compilation():
+            warnings.showwarning = lambda message, *_, **__: say(message)
+            status = app(arguments, prog_name="hetnet", standalone_mode=False)
+            sys.stdout.flush()
+    except BrokenPipeError:
+        # The reader left, as `head` does. Python would complain when it flushes at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    except (KeyboardInterrupt, typer.Abort):
+        return INTERRUPTED
+    except UsageError as error:
+        say(f"error: {error.format_message()}")
+    except (ValueError, OSError, ModuleNotFoundError) as error:
+        say(f"error: {error}")
+    except MemoryError:
+        say("error: there is not enough memory for a network of this size")
+    else:
+        return int(status or 0)
+    return BAD_INPUT

@@ -1,59 +1,113 @@
-"""The options that the commands share, and the scenario that they describe."""
+"""The options that the commands share, and the scenario and agents that they describe."""
 
+import functools
+import inspect
 import tomllib
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
 if TYPE_CHECKING:
+    from hetnet_agents.registry import Agent
     from hetnet_gym.scenarios import Scenario
 
-DEFAULT_SCENARIO = "paper-ofdma"
-PANEL = "Scenario"
-
-
-def _option(name: str, metavar: str, text: str) -> Any:
-    return Option(name, metavar=metavar, help=text, rich_help_panel=PANEL, show_default=False)
-
-
-ScenarioOption = Annotated[
+JsonOption = Annotated[bool, Option("--json", metavar="", help="Print JSON, and nothing else.")]
+EnvOption = Annotated[
     str | None,
-    _option(
+    Option("--env", metavar="ID", help="The environment that an --agent PATH was trained on."),
+]
+NetworkOption = Annotated[
+    Path | None,
+    Option("--network", metavar="FILE", help="A saved network, in place of a scenario."),
+]
+
+# By the name of the setting: its flag, type, placeholder and help.
+_SCENARIO_FLAGS: dict[str, tuple[str, Any, str, str]] = {
+    "scenario": (
         "--scenario",
+        str,
         "NAME|FILE",
         "paper-ofdma (the default), paper-cdma, paper-backhaul, 3gpp-hetnet, 3gpp-urban, "
         "or a TOML file.",
     ),
-]
-CellsOption = Annotated[
-    Path | None, _option("--cells", "FILE", "Cell sites: CSV, TSV, GeoJSON or xlsx.")
-]
-UsersOption = Annotated[
-    Path | None, _option("--users", "FILE", "Users' positions; drawn from the seed otherwise.")
-]
-AroundOption = Annotated[
-    str | None, _option("--around", "LAT,LON", "Keep only the sites near this point.")
-]
-RadiusOption = Annotated[float | None, _option("--radius", "METRES", "How near, for --around.")]
-ChannelsOption = Annotated[int | None, _option("--channels", "K", "The number of subchannels.")]
-SetOption = Annotated[
-    list[str] | None,
-    _option(
-        "--set",
-        "NAME=VALUE",
-        "Any setting of the scenario or the file readers, such as n_users=50. Repeatable.",
-    ),
-]
-JsonOption = Annotated[bool, Option("--json", help="Print JSON, and nothing else.")]
+    "n_channels": ("--channels", int, "K", "The number of subchannels."),
+    "settings": ("--set", list[str], "NAME=VALUE", "Any setting, such as n_users=50. Repeatable."),
+}
+_LAYOUT_FLAGS: dict[str, tuple[str, Any, str, str]] = {
+    "cells": ("--cells", str, "FILE", "Cell sites: CSV, TSV, GeoJSON or xlsx."),
+    "users": ("--users", str, "FILE", "Users; by default they are drawn from the seed."),
+    "around": ("--around", str, "LAT,LON", "Keep only what lies near this point."),
+    "radius_m": ("--radius", float, "METRES", "How near, for --around."),
+    "columns": ("--columns", str, "ROLE=NAME,...", "What the cells' columns hold: lat=N,lon=E."),
+    "user_columns": ("--user-columns", str, "ROLE=NAME,...", "The same for the users."),
+    "sheet": ("--sheet", str, "NAME", "The cells' sheet in a workbook."),
+    "user_sheet": ("--user-sheet", str, "NAME", "The users' sheet."),
+    "crs": ("--crs", str, "CODE", "The coordinate system of x and y, such as EPSG:25833."),
+    "decimal": ("--decimal", str, "MARK", "The decimal mark, a point or a comma."),
+    "encoding": ("--encoding", str, "NAME", "The code page of a file that is not Unicode."),
+    "skip_unplaced": ("--skip-unplaced", bool, "", "Leave out rows without a position."),
+}
 
 
-def parse_settings(settings: Iterable[str] | None) -> dict[str, Any]:
+@dataclass(frozen=True)
+class ScenarioChoice:
+    """`--scenario`, and the other flags as keyword arguments of `make_scenario`."""
+
+    name: str | None
+    overrides: dict[str, Any]
+
+    def build(self, default: str = "paper-ofdma") -> "Scenario":
+        """Where no scenario is named: the recipe for a layout file, or else `default`."""
+        from hetnet_gym.scenarios import is_layout, layout_scenario, make_scenario
+
+        if self.name is None and is_layout(self.overrides):
+            return layout_scenario(**self.overrides)
+        return make_scenario(default if self.name is None else self.name, **self.overrides)
+
+    def refuse_beside(self, flag: str) -> None:
+        """Raise if anything was chosen, since `flag` would have it ignored."""
+        if self.name is not None or self.overrides:
+            given = "--scenario" if self.name is not None else next(iter(self.overrides))
+            raise ValueError(f"{flag} holds a whole network, so {given} cannot go with it")
+
+
+def with_scenario_flags(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command the scenario's and layout files' flags, as its first argument."""
+    flags = _SCENARIO_FLAGS | _LAYOUT_FLAGS
+
+    @functools.wraps(command)
+    def wrapper(**arguments: Any) -> None:
+        given = {name: arguments.pop(name) for name in flags}
+        scenario, overrides = given.pop("scenario"), parse_settings(given.pop("settings") or ())
+        for name in overrides.keys() & {"scenario", "seed"}:
+            raise ValueError(f"the {name} is chosen with --{name}, not with --set")
+        for name, value in given.items():
+            if value is not None and value is not False:
+                if name in overrides:
+                    raise ValueError(f"{name} is set twice, by {flags[name][0]} and by --set")
+                overrides[name] = value
+        command(ScenarioChoice(scenario, overrides), **arguments)
+
+    parameters = list(inspect.signature(command).parameters.values())[1:]
+    for name, (flag, kind, placeholder, text) in flags.items():
+        panel = "Scenario" if name in _SCENARIO_FLAGS else "Layout files"
+        option = Option(flag, metavar=placeholder, help=text, rich_help_panel=panel)
+        annotation: Any = Annotated[kind | None, option]
+        keyword = inspect.Parameter.KEYWORD_ONLY
+        parameters.append(inspect.Parameter(name, keyword, default=None, annotation=annotation))
+    wrapper.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    wrapper.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return wrapper
+
+
+def parse_settings(settings: Iterable[str]) -> dict[str, Any]:
     """NAME=VALUE pairs. A value is read as in TOML, or is `none`, or else is plain text."""
     parsed: dict[str, Any] = {}
-    for setting in settings or ():
+    for setting in settings:
         name, equals, text = setting.partition("=")
         name = name.strip().replace("-", "_")
         if not (name and equals):
@@ -64,39 +118,28 @@ def parse_settings(settings: Iterable[str] | None) -> dict[str, Any]:
     return parsed
 
 
-def scenario_overrides(
-    cells: Path | None = None,
-    users: Path | None = None,
-    around: str | None = None,
-    radius: float | None = None,
-    channels: int | None = None,
-    settings: list[str] | None = None,
-) -> dict[str, Any]:
-    """The options that were given, as keyword arguments of `make_scenario` that JSON can hold."""
-    overrides = parse_settings(settings)
-    for flag, name, value in (
-        ("--cells", "cells", None if cells is None else str(cells)),
-        ("--users", "users", None if users is None else str(users)),
-        ("--around", "around", None if around is None else _point(around)),
-        ("--radius", "radius_m", radius),
-        ("--channels", "n_channels", channels),
-    ):
-        if value is not None:
-            if name in overrides:
-                raise ValueError(f"{name} is set twice, by {flag} and by --set")
-            overrides[name] = value
-    return overrides
+def choose_agents(choices: Iterable[str], seed: int, env_id: str | None) -> dict[str, "Agent"]:
+    """The agents of `--agent`, each NAME, NAME:OPTION=VALUE:... or the PATH of a trained one."""
+    from hetnet_agents.registry import AGENTS, make_agent
 
+    agents, unused_env = {}, env_id is not None
+    for choice in choices:
+        name, *settings = choice.split(":")
+        path = Path(choice)
+        if name not in AGENTS and choice and (path.exists() or path.suffix or path.name != choice):
+            if not path.exists():
+                raise ValueError(f"--agent {choice}: there is no such file or folder")
+            from hetnet_agents.learning.loading import load_agent
 
-def build_scenario(
-    scenario: str | None, overrides: dict[str, Any], default: str = DEFAULT_SCENARIO
-) -> "Scenario":
-    """`--scenario` with its overrides; without it, the recipe for a layout file, or `default`."""
-    from hetnet_gym.scenarios import layout_scenario, make_scenario
-
-    if scenario is None and "cells" in overrides:
-        return layout_scenario(**overrides)
-    return make_scenario(default if scenario is None else scenario, **overrides)
+            agents[choice], unused_env = load_agent(path, env_id), False
+        else:
+            options = {"seed": seed} | parse_settings(settings)
+            if "name" in options:
+                raise ValueError(f"unknown option of {name} 'name'")
+            agents[choice] = make_agent(name, **options)
+    if unused_env:
+        raise ValueError("--env goes with --agent PATH; a named agent needs no environment")
+    return agents
 
 
 def _value(text: str) -> Any:
@@ -113,13 +156,3 @@ def _toml(text: str) -> Any:
     # The brackets let a list go without its own, which shells like to expand.
     values = tomllib.loads(f"values = [{text}]")["values"]
     return values if len(values) > 1 else values[0] if values else text
-
-
-def _point(text: str) -> tuple[float, float]:
-    try:
-        latitude, longitude = map(float, text.split(","))
-    except ValueError:
-        raise ValueError(
-            f"--around takes LAT,LON in degrees, such as 52.52,13.40, not {text!r}"
-        ) from None
-    return latitude, longitude

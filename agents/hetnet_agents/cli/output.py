@@ -1,15 +1,14 @@
 """What the commands print: results on standard output, all else on standard error."""
 
-import json
-import math
 import os
 import shutil
 import sys
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from hetnet_agents.comparison.saving import strict_json
 from hetnet_agents.comparison.tables import Table, one_line
 
 
@@ -25,8 +24,7 @@ def print_table(table: Table) -> None:
 
 
 def print_json(data: Any) -> None:
-    """Print strict JSON: NumPy's values become plain ones, NaN and infinity become null."""
-    print(json.dumps(_plain(data), indent=2, allow_nan=False))
+    print(strict_json(data))
 
 
 def check_output(path: Path | None, suffixes: Collection[str] | None = None) -> None:
@@ -78,11 +76,21 @@ def progress(description: str, total: int) -> Iterator[Callable[..., None]]:
         yield advance
 
 
-def _plain(data: Any) -> Any:
-    if hasattr(data, "tolist"):
-        data = data.tolist()
-    if isinstance(data, Mapping):
-        return {key: _plain(value) for key, value in data.items()}
-    if isinstance(data, list | tuple):
-        return [_plain(value) for value in data]
-    return None if isinstance(data, float) and not math.isfinite(data) else data
+@contextmanager
+def announce_compilation() -> Iterator[None]:
+    """Say so, once, if Numba compiles. Loading from its cache does not count."""
+    from numba.core import event
+
+    class Announcer(event.Listener):  # type: ignore[misc]
+        said = False
+
+        def on_start(self, _: object) -> None:
+            if not self.said:
+                self.said = True
+                say("compiling the solvers, which later runs will find cached")
+
+        def on_end(self, _: object) -> None:
+            pass
+
+    with event.install_listener("numba:compile", Announcer()):
+        yield

@@ -1,0 +1,107 @@
+"""`hetnet compare`."""
+
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from hetnet_agents.cli.options import (
+    EnvOption,
+    JsonOption,
+    NetworkOption,
+    ScenarioChoice,
+    choose_agents,
+    with_scenario_flags,
+)
+from hetnet_agents.cli.output import check_output, print_table, progress, say
+from hetnet_agents.comparison.saving import FORMATS, PICTURE_FORMATS, TABLE_FORMATS
+
+PRINTED = {"table": ".txt", "csv": ".csv", "markdown": ".md", "latex": ".tex", "json": ".json"}
+
+
+@with_scenario_flags
+def compare(
+    choice: ScenarioChoice,
+    agent: Annotated[
+        list[str] | None,
+        Option(
+            metavar="NAME|PATH",
+            help="An agent's name, NAME:OPTION=VALUE, or a trained agent's file. Repeatable; "
+            "by default the quick agents.",
+        ),
+    ] = None,
+    networks: Annotated[int, Option(metavar="N", help="How many networks to draw.")] = 100,
+    network: NetworkOption = None,
+    seed: Annotated[int, Option(metavar="N", help="The agents' seed.")] = 0,
+    validation: Annotated[
+        bool, Option("--validation", metavar="", help="Use validation networks, as for tuning.")
+    ] = False,
+    env: EnvOption = None,
+    jobs: Annotated[
+        int | None, Option(metavar="N", help="Processes to use; -1 is one for each core.")
+    ] = None,
+    ray: Annotated[
+        str | None, Option(metavar="ADDRESS", help="Spread the work over a running Ray cluster.")
+    ] = None,
+    form: Annotated[
+        str | None, Option("--format", metavar="NAME", help=f"Print as {', '.join(PRINTED)}.")
+    ] = None,
+    as_json: JsonOption = False,
+    output: Annotated[
+        list[Path] | None,
+        Option(metavar="FILE", help=f"Also save as {', '.join(FORMATS)}. Repeatable."),
+    ] = None,
+    plot: Annotated[Path | None, Option(metavar="FILE", help="Save the plots.")] = None,
+) -> None:
+    """Run agents on the same test networks, and print a table of the results."""
+    from hetnet_agents.comparison import run
+    from hetnet_agents.registry import QUICK_AGENTS
+    from hetnet_gym._checks import one_of
+
+    if as_json and form not in (None, "json"):
+        raise ValueError(f"--json and --format {form} cannot go together")
+    suffix = PRINTED[one_of("format", "json" if as_json else form or "table", PRINTED)]
+    for path in output or ():
+        check_output(path, FORMATS)
+    check_output(plot, PICTURE_FORMATS)
+    agents = choose_agents(agent or QUICK_AGENTS, seed, env)
+    if network is not None:
+        from hetnet_gym.files import load_network
+
+        choice.refuse_beside("--network")
+    scenario = choice.build() if network is None else load_network(network)
+
+    with ExitStack() as stack:
+        if ray is not None:
+            from hetnet_agents.adapters.ray_cluster import ray_backend
+
+            stack.enter_context(ray_backend(ray))
+        comparison = run.compare(
+            agents,
+            scenario,
+            networks,
+            seed=seed,
+            validation=validation,
+            jobs=jobs if jobs is not None else 1 if ray is None else -1,
+            progress=stack.enter_context(progress("comparing", 1 if network else networks)),
+        )
+
+    failures = {label: comparison.failures(label) for label in comparison.results}
+    if all(len(failed) == len(comparison.expert) for failed in failures.values()):
+        label, failed = next(iter(failures.items()))
+        raise ValueError(f"{label} failed on every network: {failed[0]}")
+    # Saved first, so that a closed pipe cannot lose the files, nor a full disk the table.
+    try:
+        for path in (*(output or ()), *filter(None, [plot])):
+            comparison.save(path)
+    finally:
+        if suffix == ".txt":
+            print_table(comparison.table())
+        elif suffix == ".json":
+            print(comparison.to_json())
+        else:
+            print(TABLE_FORMATS[suffix](comparison.table()), end="")
+    if suffix != ".txt":
+        for note in comparison.failure_notes():
+            say(note)

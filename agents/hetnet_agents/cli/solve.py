@@ -1,0 +1,189 @@
+"""`hetnet solve`."""
+
+from collections import Counter
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Option
+
+from hetnet_agents.cli.options import (
+    EnvOption,
+    JsonOption,
+    NetworkOption,
+    ScenarioChoice,
+    choose_agents,
+    with_scenario_flags,
+)
+from hetnet_agents.cli.output import check_output, print_json, print_table
+from hetnet_agents.comparison.saving import PICTURE_FORMATS
+from hetnet_agents.comparison.tables import Column, Table
+
+if TYPE_CHECKING:
+    from hetnet_agents.comparison.outcome import Outcome
+    from hetnet_gym import Allocation, Network
+
+MOST_LISTED_USERS = 50
+
+
+def _gain_flag(flag: str, text: str, placeholder: str = "") -> Any:
+    return Option(flag, metavar=placeholder, help=text, rich_help_panel="Gain matrices")
+
+
+@with_scenario_flags
+def solve(
+    choice: ScenarioChoice,
+    agent: Annotated[
+        str,
+        Option(metavar="NAME|PATH", help="A name, NAME:OPTION=VALUE, or a trained agent's file."),
+    ] = "sortinghat",
+    seed: Annotated[int, Option(metavar="N", help="The seed of the network and the agent.")] = 0,
+    network: NetworkOption = None,
+    env: EnvOption = None,
+    as_json: JsonOption = False,
+    plot: Annotated[Path | None, Option(metavar="FILE", help="Save a map.")] = None,
+    save_network: Annotated[Path | None, Option(metavar="FILE", help="Save the network.")] = None,
+    save_allocation: Annotated[
+        Path | None, Option(metavar="FILE", help="Save the allocation.")
+    ] = None,
+    gains: Annotated[
+        Path | None, _gain_flag("--gains", "Cells by users: .npy, .npz, .mat or CSV.", "FILE")
+    ] = None,
+    db: Annotated[bool | None, _gain_flag("--db", "The values are in dB.")] = None,
+    loss: Annotated[
+        bool | None, _gain_flag("--loss/--no-loss", "Whether values in dB are path losses.")
+    ] = None,
+    transpose: Annotated[bool | None, _gain_flag("--transpose", "Rows are users.")] = None,
+    variable: Annotated[
+        str | None, _gain_flag("--variable", "Which array of an .npz or .mat file.", "NAME")
+    ] = None,
+    header: Annotated[
+        bool | None, _gain_flag("--header/--no-header", "Whether the first row holds labels.")
+    ] = None,
+    index: Annotated[
+        bool | None, _gain_flag("--index/--no-index", "Whether the first column does.")
+    ] = None,
+) -> None:
+    """Solve one network with one agent."""
+    from hetnet_agents.cli.gains import network_of_gains
+    from hetnet_agents.comparison.outcome import run_agent
+    from hetnet_gym import files, make_network
+
+    check_output(plot, PICTURE_FORMATS)
+    check_output(save_network)
+    check_output(save_allocation)
+    named = [
+        path.resolve() for path in (save_network, save_allocation, plot, network, gains) if path
+    ]
+    if len(set(named)) < len(named):
+        raise ValueError(f"{max(named, key=named.count)} is named twice, and would be overwritten")
+    (player,) = choose_agents([agent], seed, env).values()
+    reading = {"db": db, "loss": loss, "transpose": transpose, "variable": variable}
+    reading |= {"header": header, "index": index}
+    reading = {name: value for name, value in reading.items() if value is not None}
+    if gains is None and reading:
+        raise ValueError(f"--{next(iter(reading))} goes with --gains")
+    if network is not None:
+        choice.refuse_beside("--network")
+        if gains is not None:
+            raise ValueError("--network holds a whole network, so --gains cannot go with it")
+        problem = files.load_network(network)
+    elif gains is not None:
+        problem = network_of_gains(gains, choice, seed, **reading)
+    else:
+        problem = make_network(choice.build(), seed)
+
+    allocation, outcome = run_agent(player, problem)
+    if save_network is not None:
+        files.save_network(problem, save_network)
+    if save_allocation is not None:
+        files.save_allocation(allocation, save_allocation)
+    if plot is not None:
+        from hetnet_gym.plots import plot_network
+        from hetnet_gym.plots.style import save_figure
+
+        save_figure(plot_network(problem, allocation), plot)
+    if as_json:
+        print_json({"agent": agent, "seed": seed, **_record(problem, allocation, outcome)})
+    else:
+        print_table(_table(agent, problem, allocation, outcome))
+
+
+def _users(network: "Network", allocation: "Allocation") -> list[dict[str, Any]]:
+    return _records(
+        network.n_users,
+        **_coordinates(network.user_xy),
+        demand=network.demand,
+        cell=allocation.cell,
+        channel=allocation.channel,
+        power=allocation.power,
+        rate=allocation.rate,
+        slack=allocation.slack,
+    )
+
+
+def _record(network: "Network", allocation: "Allocation", outcome: "Outcome") -> dict[str, Any]:
+    return {
+        "objective": allocation.objective,
+        "throughput": allocation.throughput,
+        "lower_bound": outcome.bound,
+        "optimal": outcome.optimal,
+        "seconds": outcome.seconds,
+        "n_channels": network.n_channels,
+        "cells": _records(
+            network.n_cells,
+            **_coordinates(network.cell_xy),
+            tier=network.tier,
+            max_power=network.max_power,
+            backhaul=network.backhaul,
+        ),
+        "users": _users(network, allocation),
+    }
+
+
+def _coordinates(xy: Any) -> dict[str, Any]:
+    return {"x": None, "y": None} if xy is None else {"x": xy[:, 0], "y": xy[:, 1]}
+
+
+def _records(count: int, **columns: Any) -> list[dict[str, Any]]:
+    return [
+        {name: None if column is None else column[i] for name, column in columns.items()}
+        for i in range(count)
+    ]
+
+
+def _table(agent: str, network: "Network", allocation: "Allocation", outcome: "Outcome") -> Table:
+    """A row for each user; for each tier, if there are many users."""
+    import numpy as np
+
+    from hetnet_agents.comparison.result import NOTHING, size_in_words
+
+    tiers = network.tier or ("cell",) * network.n_cells
+    rows = [
+        {"user": j, "tier": tiers[user["cell"]], **user}
+        for j, user in enumerate(_users(network, allocation))
+    ]
+    amounts = [Column(name, f"{name}\n(bit/s/Hz)", ".2f") for name in ("demand", "rate", "slack")]
+    amounts.append(Column("power", "power", "#.4g"))
+    if network.n_users <= MOST_LISTED_USERS:
+        columns = [Column("user", "user", "d"), Column("cell", "cell", "d")]
+        columns += [Column("tier", "tier")] * (network.tier is not None)
+        columns += [Column("channel", "channel", "d")] * (network.n_channels is not None)
+    else:
+        totals = {tier: Counter(cells=count, users=0) for tier, count in Counter(tiers).items()}
+        for row in rows:
+            totals[row["tier"]].update({c.key: row[c.key] for c in amounts}, users=1)
+        rows = [{"tier": tier, **total} for tier, total in totals.items()]
+        columns = [Column("tier", "tier"), *(Column(n, n, ",d") for n in ("cells", "users"))]
+
+    unserved = int((np.array(outcome.demand_met) < NOTHING).sum())
+    notes = [
+        f"Throughput: {allocation.throughput:,.2f} of {network.demand.sum():,.2f} bit/s/Hz",
+        f"Objective: {allocation.objective:,.2f} (lower is better)",
+        f"Users with nothing: {unserved:,}",
+        f"Time: {1e3 * outcome.seconds:,.2f} ms",
+    ]
+    if not np.isnan(outcome.bound):
+        verdict = "the optimum" if outcome.optimal else "the best known"
+        notes.insert(2, f"Proven lower bound: {outcome.bound:,.2f}; this is {verdict}")
+    size = size_in_words(network.n_cells, network.n_users, network.n_channels)
+    return Table([*columns, *amounts], rows, f"{agent} on {size}", notes)

@@ -1,0 +1,130 @@
+"""Running agents on the same networks."""
+
+import os
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any
+
+import joblib
+
+from hetnet_agents.baselines import SortingHat
+from hetnet_agents.comparison.outcome import Outcome, try_agent
+from hetnet_agents.comparison.result import Comparison
+from hetnet_agents.registry import QUICK_AGENTS, Agent, make_agent
+from hetnet_agents.seeds import TEST_SEED, VALIDATION_SEED
+from hetnet_gym import Network, Scenario, make_network
+from hetnet_gym._checks import integer
+from hetnet_gym.scenarios import describe, make_scenario
+
+Agents = str | Agent | Iterable[str | Agent] | Mapping[str, str | Agent]
+
+
+def compare(
+    agents: Agents = QUICK_AGENTS,
+    scenario: str | os.PathLike[str] | Scenario | Network | Sequence[Network] = "paper-ofdma",
+    networks: int = 100,
+    *,
+    seed: int = 0,
+    validation: bool = False,
+    jobs: int = 1,
+    progress: Callable[[], object] | None = None,
+    **overrides: Any,
+) -> Comparison:
+    """Run agents on the same test networks, and score each allocation again with `evaluate`.
+
+    An agent that fails on a network is recorded, and the comparison goes on.
+
+    Args:
+        agents: Names or agents, or a dict of them by label.
+        scenario: A name, a Scenario or a TOML file to draw networks from; or one Network or a
+            list of them, each of which is solved once.
+        networks: How many to draw. Network i has the seed 2**40 + i.
+        seed: The seed of the agents that are given by name.
+        validation: Draw validation networks, with seeds 2**41 + i, as for tuning an agent.
+        jobs: Processes to share the networks, on joblib's current backend; -1 is one for each
+            core. Each gets a copy of the agents, so results do not depend on `jobs` as long as
+            no agent carries state from one network to the next.
+        progress: Called after each network.
+        overrides: Settings of the scenario, as for `make_network`.
+    """
+    seed = integer("seed", seed, 0)
+    count = integer("networks", networks)
+    jobs = -1 if jobs == -1 else integer("jobs", jobs)
+    players = labelled(agents, seed)
+
+    sources: Sequence[Network | tuple[Scenario, int]]
+    if isinstance(scenario, str | os.PathLike | Scenario):
+        recipe = make_scenario(scenario, **overrides)
+        first = VALIDATION_SEED if validation else TEST_SEED
+        seeds = tuple(range(first, first + count))
+        sources, description = [(recipe, s) for s in seeds], describe(recipe)
+    else:
+        sources = _given_networks(scenario, overrides)
+        seeds, description = None, None
+
+    # SortingHat always runs, since every agent is measured against it.
+    expert = SortingHat(seed)
+    running = list(players.values())
+    at = next((i for i, a in enumerate(running) if type(a) is SortingHat and a == expert), None)
+    if at is None:
+        running.append(expert)
+
+    rows = []
+    work = (joblib.delayed(_run_network)(running, source) for source in sources)
+    for row in joblib.Parallel(jobs, return_as="generator")(work):
+        rows.append(row)
+        if progress is not None:
+            progress()
+    columns = list(zip(*rows, strict=True))
+    return Comparison(
+        results=dict(zip(players, columns, strict=False)),
+        expert=columns[-1 if at is None else at],
+        scenario=description,
+        seeds=seeds,
+        agent_seed=seed,
+    )
+
+
+def labelled(agents: Agents, seed: int) -> dict[str, Agent]:
+    """Agents by label: a name, or an object's `name` or class, numbered where it repeats."""
+    entries: list[tuple[object, Any]]
+    if isinstance(agents, Mapping):
+        entries = list(agents.items())
+    else:
+        several = isinstance(agents, Iterable) and not isinstance(agents, str)
+        listed: list[Any] = list(agents) if several else [agents]  # type: ignore[arg-type]
+        entries = [
+            (a if isinstance(a, str) else getattr(a, "name", type(a).__name__), a) for a in listed
+        ]
+    if not entries:
+        raise ValueError("agents must hold at least one agent")
+    players: dict[str, Agent] = {}
+    for name, agent in entries:
+        if isinstance(agent, str):
+            agent = make_agent(agent, seed)
+        elif isinstance(agent, type) or not callable(getattr(agent, "allocate", None)):
+            raise ValueError(
+                f"agents must be names or objects with an allocate method, not {agent!r}"
+            )
+        label, repeat = str(name), 1
+        while label in players:
+            repeat += 1
+            label = f"{name} ({repeat})"
+        players[label] = agent
+    return players
+
+
+def _given_networks(given: object, overrides: Mapping[str, Any]) -> list[Network]:
+    networks: list[Any] = list(given) if isinstance(given, Sequence) else [given]
+    if not networks or not all(isinstance(network, Network) for network in networks):
+        raise ValueError(
+            "scenario must be a name, a Scenario, a TOML file, a Network or a list of Networks, "
+            f"not {type(given).__name__}"
+        )
+    if overrides:
+        raise ValueError(f"{', '.join(overrides)} cannot be set on a given Network")
+    return networks
+
+
+def _run_network(agents: Sequence[Agent], source: Network | tuple[Scenario, int]) -> list[Outcome]:
+    network = source if isinstance(source, Network) else make_network(*source)
+    return [try_agent(agent, network) for agent in agents]
