@@ -1,0 +1,1 @@
+"""A policy of any size, its training, and the agent `learned`. Only training needs PyTorch."""

@@ -1,0 +1,68 @@
+"""The learning curve: a policy against SortingHat on validation networks, as training goes on."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hetnet_agents.comparison.statistics import paired_interval
+from hetnet_agents.comparison.tables import Column, Table
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class Point(NamedTuple):
+    """One validation. `lead` is the mean return, so 0 ties SortingHat and more beats it."""
+
+    steps: int
+    lead: float
+    low: float  # of the paired 95% interval of `lead`
+    high: float
+    objective: float
+    expert_objective: float
+
+
+def measure(
+    steps: int, returns: ArrayLike, objective: ArrayLike, expert_objective: ArrayLike
+) -> Point:
+    """The point of these per-network results."""
+    lead, *means = (float(np.asarray(x).mean()) for x in (returns, objective, expert_objective))
+    low, high = paired_interval(returns)
+    return Point(steps, lead, low, high, *means)
+
+
+def curve_table(curve: Sequence[Point]) -> Table:
+    columns = [
+        Column("steps", "Steps", ",d"),
+        Column("objective", "Objective", ".3f"),
+        Column("expert_objective", "SortingHat", ".3f"),
+        Column("lead", "Return", "+.4f"),
+        Column("low", "95% low", "+.4f"),
+        Column("high", "95% high", "+.4f"),
+    ]
+    return Table(columns, [point._asdict() for point in curve], "On validation networks")
+
+
+def plot_curves(curves: dict[str, Sequence[Point]], title: str) -> "Figure":
+    """Returns against steps, each with its interval, and SortingHat as the line at 0."""
+    from matplotlib.figure import Figure
+    from matplotlib.ticker import EngFormatter
+
+    from hetnet_gym.plots.style import INK, line_style, plain, styled
+
+    with styled():
+        figure = Figure((6.4, 3.8), layout="constrained")
+        ax = figure.subplots()
+        ax.axhline(0, color=INK, linewidth=1, label="SortingHat")
+        for index, (label, curve) in enumerate(curves.items()):
+            steps, lead, low, high, *_ = zip(*curve, strict=True)
+            style = line_style(index)
+            ax.plot(steps, lead, marker="o", markersize=3, label=plain(label), **style)
+            ax.fill_between(steps, low, high, color=style["color"], alpha=0.15, linewidth=0)
+        ax.set(xlabel="Training steps", ylabel="Validation return", title=plain(title, 70))
+        ax.xaxis.set_major_formatter(EngFormatter(sep=""))
+        ax.grid(axis="y")
+        ax.legend()
+    return figure

@@ -1,0 +1,161 @@
+"""`CandidatePolicy`: one small network scores every candidate, however many there are."""
+
+import os
+from typing import Any
+
+import numpy as np
+import torch
+from gymnasium import spaces
+from sb3_contrib.common.maskable.distributions import MaskableCategoricalDistribution
+from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
+from stable_baselines3.common.torch_layers import CombinedExtractor
+from stable_baselines3.common.type_aliases import Schedule
+from torch import Tensor, nn
+
+from hetnet_agents.learning.scorer import CURRENT, N_CONTEXT, Scorer
+from hetnet_gym._checks import integer
+from hetnet_gym.envs.candidates import N_FEATURES
+
+KEYS = ("candidates", "progress")
+# Features lie in [0, 1]. Centred and spread out, they are learned from several times as fast.
+CENTRE, SPREAD = 0.5, 4.0
+
+
+class _Actor(nn.Module):
+    """`Scorer.scores` is the same network in NumPy."""
+
+    def __init__(self, width: int) -> None:
+        super().__init__()
+        self.row = nn.Linear(N_FEATURES, width, bias=False)
+        self.context = nn.Linear(N_CONTEXT, width)
+        self.hidden = nn.Linear(width, width)
+        self.score = nn.Linear(width, 1, bias=False)
+
+    def forward(self, rows: Tensor, context: Tensor) -> Tensor:
+        hidden = self.row(rows).add_(self.context(context)[:, None]).relu_()
+        hidden = self.hidden(hidden.flatten(0, 1)).relu_()
+        return (hidden @ self.score.weight[0]).view(rows.shape[:2])
+
+
+class CandidatePolicy(MaskableActorCriticPolicy):
+    """An actor-critic policy for PPO, A2C and MaskablePPO on the sequential environments.
+
+    It reads `candidates` and `progress` alone, and none of its weights depends on the number or
+    order of cells, users or subchannels: `predict` takes observations of any size.
+
+    Args:
+        width: The units in each of the two hidden layers. Pass it in `policy_kwargs`.
+    """
+
+    any_size = True  # read by PolicyAgent
+
+    def __init__(
+        self,
+        observation_space: spaces.Space[Any],
+        action_space: spaces.Space[Any],
+        lr_schedule: Schedule,
+        width: int = 64,
+        use_sde: bool = False,
+        optimizer_class: type[torch.optim.Optimizer] = torch.optim.Adam,
+        optimizer_kwargs: dict[str, Any] | None = None,
+    ) -> None:
+        if not (isinstance(observation_space, spaces.Dict) and {*KEYS} <= observation_space.keys()):
+            raise ValueError(
+                "CandidatePolicy needs the observation `candidates`: use a sequential environment, "
+                "such as hetnet/JointSequential-v0, and do not flatten it"
+            )
+        if use_sde:
+            raise ValueError("use_sde is for continuous actions, and CandidatePolicy has none")
+        self.width = integer("width", width)
+        super().__init__(
+            observation_space,
+            action_space,
+            lr_schedule,
+            features_extractor_class=CombinedExtractor,
+            optimizer_class=optimizer_class,
+            optimizer_kwargs=optimizer_kwargs,
+        )
+
+    def _build(self, lr_schedule: Schedule) -> None:
+        width = self.width
+        self.actor = _Actor(width)
+        self.critic = nn.Sequential(
+            nn.Linear(N_CONTEXT, width),
+            nn.ReLU(),
+            nn.Linear(width, width),
+            nn.ReLU(),
+            nn.Linear(width, 1),
+        )
+        self.optimizer = self.optimizer_class(
+            self.parameters(), **{"lr": lr_schedule(1), **self.optimizer_kwargs}
+        )
+
+    def _get_constructor_parameters(self) -> dict[str, Any]:
+        names = "observation_space", "action_space", "width", "optimizer_class", "optimizer_kwargs"
+        return {name: getattr(self, name) for name in names} | {"lr_schedule": self._dummy_schedule}
+
+    def forward(
+        self, obs: Any, deterministic: bool = False, action_masks: Any = None
+    ) -> tuple[Tensor, Tensor, Tensor]:
+        rows, context = _inputs(obs)
+        distribution = self._distribution(rows, context, action_masks)
+        actions = distribution.get_actions(deterministic)
+        return actions, self.critic(context), distribution.log_prob(actions)
+
+    def evaluate_actions(
+        self, obs: Any, actions: Tensor, action_masks: Any = None
+    ) -> tuple[Tensor, Tensor, Tensor]:
+        rows, context = _inputs(obs)
+        distribution = self._distribution(rows, context, action_masks)
+        return self.critic(context), distribution.log_prob(actions), distribution.entropy()
+
+    def get_distribution(
+        self, obs: Any, action_masks: Any = None
+    ) -> MaskableCategoricalDistribution:
+        return self._distribution(*_inputs(obs), action_masks)
+
+    def predict_values(self, obs: Any) -> Tensor:
+        values: Tensor = self.critic(_inputs(obs)[1])
+        return values
+
+    def obs_to_tensor(self, observation: Any) -> tuple[dict[str, Tensor], bool]:
+        """Unlike the stock method, this does not hold an observation to the size trained on."""
+        tensors = {
+            key: torch.tensor(np.atleast_2d(observation[key]), device=self.device) for key in KEYS
+        }
+        return tensors, np.ndim(observation["progress"]) == 2
+
+    def scorer(self, **record: Any) -> Scorer:
+        """The actor in NumPy, with the inputs' scaling folded into its first layer."""
+        weights = {k: v.detach().cpu().numpy().copy() for k, v in self.actor.state_dict().items()}
+        for name in ("row.weight", "context.weight"):
+            weights[name] *= SPREAD
+            weights["context.bias"] -= CENTRE * weights[name].sum(axis=1)
+        return Scorer(weights, record)
+
+    def load_weights(self, path: str | os.PathLike[str]) -> None:
+        """Set the actor to a policy that `hetnet train` saved, to train it further."""
+        weights = {name: array.copy() for name, array in Scorer.load(path).weights.items()}
+        if (width := len(weights["hidden.bias"])) != self.width:
+            raise ValueError(f"{path} has width {width}, but the policy has {self.width}")
+        for name in ("row.weight", "context.weight"):
+            weights["context.bias"] += CENTRE * weights[name].sum(axis=1)
+            weights[name] /= SPREAD
+        self.actor.load_state_dict({name: torch.tensor(array) for name, array in weights.items()})
+
+    def _distribution(
+        self, rows: Tensor, context: Tensor, masks: Any
+    ) -> MaskableCategoricalDistribution:
+        distribution = MaskableCategoricalDistribution(rows.shape[1])
+        distribution.proba_distribution(self.actor(rows, context))
+        if masks is not None:
+            distribution.apply_masking(masks)
+        return distribution
+
+
+def _inputs(observation: dict[str, Tensor]) -> tuple[Tensor, Tensor]:
+    """(B, choices, features) rows and their (B, N_CONTEXT) context, centred and spread."""
+    candidates, progress = ((observation[key].float() - CENTRE) * SPREAD for key in KEYS)
+    rows = candidates.view(len(progress), -1, N_FEATURES)
+    current = rows[torch.arange(len(rows)), rows[:, :, CURRENT].argmax(dim=1)]
+    return rows, torch.cat([current, rows.amax(dim=1), progress], dim=1)

@@ -1,0 +1,113 @@
+"""A training run's folder: its checkpoint, its best policy, its curve and its logs."""
+
+import json
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from hetnet_agents.learning.curve import Point, curve_table, plot_curves
+from hetnet_agents.learning.tensors import Arrays, load_tensors, save_tensors
+from hetnet_gym._atomic import atomic_path
+
+if TYPE_CHECKING:
+    import torch
+
+POLICY_FILE = "policy.safetensors"
+CHECKPOINT_FILE = "checkpoint.safetensors"
+LOG_FOLDER = "tensorboard"
+_CHECKPOINT = "training checkpoint"
+
+
+class Run:
+    """The run in `folder`: a new one, or else the one there, if it has the same `settings`.
+
+    Attributes:
+        curve: The validations so far, one for each checkpoint.
+    """
+
+    def __init__(
+        self, folder: str | os.PathLike[str], settings: dict[str, Any], title: str
+    ) -> None:
+        self.folder, self.title = Path(folder), title
+        self.settings = json.loads(json.dumps(settings))
+        self.curve: list[Point] = []
+        self._saved: Arrays = {}
+        if (self.folder / CHECKPOINT_FILE).exists():
+            self._saved, record = load_tensors(self.folder / CHECKPOINT_FILE, _CHECKPOINT)
+            if change := _difference(record["settings"], self.settings, "settings"):
+                raise ValueError(
+                    f"{folder} holds a run with {change}: "
+                    "repeat its settings to resume it, or choose another folder"
+                )
+            self.curve = [Point(*point) for point in record["curve"]]
+        elif self.folder.exists() and not self.folder.is_dir():
+            raise ValueError(f"cannot train into {folder}: it is a file, not a folder")
+        elif self.policy_path.exists():
+            raise ValueError(f"{folder} holds a policy but no checkpoint: choose another folder")
+        self.folder.mkdir(parents=True, exist_ok=True)
+
+    @property
+    def steps(self) -> int:
+        """The steps taken up to the last checkpoint."""
+        return self.curve[-1].steps if self.curve else 0
+
+    @property
+    def best(self) -> Point:
+        """The validation of the policy that is kept."""
+        return max(self.curve, key=lambda point: point.lead)
+
+    @property
+    def policy_path(self) -> Path:
+        return self.folder / POLICY_FILE
+
+    def restore(self, module: "torch.nn.Module", optimizer: "torch.optim.Optimizer") -> bool:
+        """Put the checkpoint into `module` and `optimizer`. False if there is none."""
+        import torch
+
+        if not self.curve:
+            return False
+        weights: dict[str, torch.Tensor] = {}
+        state: dict[int, dict[str, torch.Tensor]] = {}
+        for key, array in self._saved.items():
+            owner, _, name = key.partition("/")
+            part = weights if owner == "module" else state.setdefault(int(owner), {})
+            part[name] = torch.tensor(array)
+        module.load_state_dict(weights)
+        optimizer.load_state_dict(optimizer.state_dict() | {"state": state})
+        return True
+
+    def checkpoint(
+        self, point: Point, module: "torch.nn.Module", optimizer: "torch.optim.Optimizer"
+    ) -> None:
+        """Add a validation to the curve, and save all that resuming needs in one file."""
+        self.curve.append(point)
+        parts = {"module": module.state_dict(), **optimizer.state_dict()["state"]}
+        arrays = {
+            f"{owner}/{name}": tensor.detach().cpu().numpy()
+            for owner, part in parts.items()
+            for name, tensor in part.items()
+        }
+        record = {"settings": self.settings, "curve": self.curve}
+        save_tensors(self.folder / CHECKPOINT_FILE, _CHECKPOINT, arrays, record)
+
+    def write_curve(self) -> None:
+        """Write curve.csv and curve.png."""
+        from hetnet_gym.plots.style import save_figure
+
+        with atomic_path(self.folder / "curve.csv") as temporary:
+            temporary.write_text(curve_table(self.curve).to_csv(), encoding="utf-8")
+        figure = plot_curves({"Policy": self.curve}, self.title)
+        save_figure(figure, self.folder / "curve.png", dpi=120)
+
+
+def _difference(old: Any, new: Any, name: str) -> str | None:
+    """The first setting in which two records differ, in words."""
+    if isinstance(old, dict) and isinstance(new, dict):
+        found = (_difference(old.get(key), new.get(key), key) for key in old | new)
+    elif isinstance(old, list) and isinstance(new, list) and len(old) == len(new):
+        found = (_difference(a, b, name) for a, b in zip(old, new, strict=True))
+    elif isinstance(old, list | dict):
+        return f"other {name}"
+    else:
+        return None if old == new else f"{name}={old}, not {new}"
+    return next(filter(None, found), None)

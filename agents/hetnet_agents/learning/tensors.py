@@ -1,0 +1,44 @@
+"""Arrays and a JSON record in one safetensors file: the form of weights and checkpoints."""
+
+import json
+import os
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from safetensors import SafetensorError, safe_open
+from safetensors.numpy import save
+
+from hetnet_gym._atomic import atomic_path
+
+FORMAT_VERSION = 1
+Arrays = dict[str, NDArray[Any]]
+
+
+def save_tensors(
+    path: str | os.PathLike[str], kind: str, arrays: Arrays, record: Mapping[str, Any]
+) -> None:
+    """Write `arrays` and `record` atomically. `kind` says what the file is, for its reader."""
+    header = json.dumps({"format": kind, "format_version": FORMAT_VERSION, **record})
+    packed = {name: np.require(array, requirements="C") for name, array in arrays.items()}
+    with atomic_path(path) as temporary:
+        temporary.write_bytes(save(packed, {"hetnet": header}))
+
+
+def load_tensors(path: str | os.PathLike[str], *kinds: str) -> tuple[Arrays, dict[str, Any]]:
+    """The arrays and the record of a file, whose `format` must be one of `kinds`."""
+    if not os.path.isfile(path):
+        raise ValueError(f"cannot read {path}: there is no such file")
+    try:
+        with safe_open(path, "numpy") as file:
+            record = json.loads((file.metadata() or {}).get("hetnet", "{}"))
+            if not isinstance(record, dict) or record.get("format") not in kinds:
+                raise ValueError(f"it holds no {kinds[0]}")
+            if (version := record.get("format_version")) != FORMAT_VERSION:
+                raise ValueError(f"its format version is {version}, not {FORMAT_VERSION}")
+            return {name: file.get_tensor(name) for name in file.keys()}, record  # noqa: SIM118
+    except (SafetensorError, TypeError) as error:
+        raise ValueError(f"cannot read {path}: it is no sound safetensors file ({error})") from None
+    except ValueError as error:
+        raise ValueError(f"cannot read {path}: {error}") from None
