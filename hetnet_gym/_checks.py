@@ -1,13 +1,15 @@
 """Checks on arguments. Each raises a ValueError that names the argument."""
 
 import difflib
-import math
+import sys
 from collections.abc import Iterable
 from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+
+_LARGEST: Any = sys.float_info.max
 
 
 def unknown_name(kind: str, name: object, known: Iterable[str]) -> ValueError:
@@ -37,7 +39,7 @@ def number(name: str, value: object, *, positive: bool = False, signed: bool = F
     """`value` as a finite float: zero or more, unless it must be `positive` or may be `signed`."""
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()
-    if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
+    if isinstance(value, bool) or not isinstance(value, Real) or not abs(value) < _LARGEST:
         raise ValueError(f"{name} must be one finite number, not {value!r}")
     result = float(value)
     if (positive and result <= 0) or (not signed and result < 0):

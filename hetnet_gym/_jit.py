@@ -1,10 +1,11 @@
 """Decorators for compiled code: serial, free of the GIL, and cached on disk where possible.
 
-`kernel` marks what Python calls. `subroutine` marks what only compiled code calls; it has no
-Python wrapper, which shortens compilation. A subroutine cannot allocate unless it says so, which
-spares it all reference counting.
+A kernel is what Python calls. A subroutine is what only compiled code calls; it has no Python
+wrapper, and must never be called from Python. Code that creates no arrays is spared all reference
+counting, which makes it quicker both to compile and to call.
 """
 
+import gc
 import hashlib
 from collections.abc import Callable
 from contextlib import suppress
@@ -12,10 +13,51 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import codegen, compiler
 
 F = TypeVar("F", bound=Callable[..., Any])
 
+# `_Unemitted` leans on Numba's internals, so other releases compile the ordinary, slower way.
+_KNOWN_NUMBA = numba.version_info.short == (0, 68)
+
 _source_digests: dict[str, str] = {}
+
+
+class _Unemitted(codegen.JITCodeLibrary):  # type: ignore[misc]
+    """A subroutine's code, left as it is until a kernel links it in.
+
+    Numba would optimise each subroutine and emit machine code for it, and then do both again in
+    every caller. That is a quarter of the time from a cold start to the first step.
+    """
+
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self._codegen._data_layout
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        whole: Any = self._final_module
+        self._final_module: Any = whole.clone()
+        for function in self._final_module.functions:
+            if not function.is_declaration:
+                function.linkage = "available_externally"
+        super()._finalize_final_module()
+        self._declarations, self._final_module = self._final_module, whole
+
+
+class _Compiler(compiler.Compiler):  # type: ignore[misc]
+    def compile_extra(self, function: Any) -> Any:
+        if _KNOWN_NUMBA and self.state.flags.no_cpython_wrapper:
+            self.state.library = _Unemitted(self.state.targetctx.codegen(), function.__name__)
+        # Compiling makes millions of objects that stay alive, and collecting is a tenth of it.
+        collecting = gc.isenabled()
+        gc.disable()
+        try:
+            return super().compile_extra(function)
+        finally:
+            if collecting:
+                gc.enable()
 
 
 def _source_digest(function: Callable[..., Any]) -> str:
@@ -34,29 +76,41 @@ def _source_digest(function: Callable[..., Any]) -> str:
     return _source_digests[module]
 
 
-def _compile(function: F, **options: Any) -> F:
-    compiled = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(
-        function
-    )
+def _compile(function: F, *, from_python: bool, allocates: bool) -> F:
+    compiled = numba.njit(
+        nogil=True,
+        error_model="numpy",
+        fastmath=False,
+        no_cfunc_wrapper=True,
+        no_cpython_wrapper=not from_python,
+        _nrt=allocates,
+        pipeline_class=_Compiler,
+    )(function)
     # RuntimeError: no cache folder is writable. OSError: the source is not a file.
     with suppress(RuntimeError, OSError):
         digest = _source_digest(function)
-        compiled.enable_caching()
-        # Numba's own stamp covers one file, and so misses a change in an imported subroutine.
-        compiled._cache._cache_file._source_stamp = digest
+        if from_python:
+            compiled.enable_caching()
+            # Numba's own stamp covers one file, and so misses a change in an imported subroutine.
+            compiled._cache._cache_file._source_stamp = digest
     return cast(F, compiled)
 
 
 def kernel(function: F) -> F:
     """Compile a function that Python calls."""
-    return _compile(function, _nrt=True, fastmath=False)
+    return _compile(function, from_python=True, allocates=True)
+
+
+def lean_kernel(function: F) -> F:
+    """Compile a function that Python calls, and that neither creates nor returns arrays."""
+    return _compile(function, from_python=True, allocates=False)
 
 
 def subroutine(function: F) -> F:
-    """Compile a function that allocates nothing and that only compiled code may call."""
-    return _compile(function, _nrt=False, fastmath=False, no_cpython_wrapper=True)
+    """Compile a function that creates no arrays and that only compiled code may call."""
+    return _compile(function, from_python=False, allocates=False)
 
 
 def allocating_subroutine(function: F) -> F:
     """Compile a function that creates arrays and that only compiled code may call."""
-    return _compile(function, _nrt=True, fastmath=False, no_cpython_wrapper=True)
+    return _compile(function, from_python=False, allocates=True)

@@ -7,7 +7,7 @@ import numpy as np
 from gymnasium import spaces
 
 from hetnet_gym._checks import as_array, require_shape
-from hetnet_gym._jit import kernel
+from hetnet_gym._jit import lean_kernel
 from hetnet_gym.model.tables import Bools, Ints, Records
 
 
@@ -60,7 +60,7 @@ class Actions:
         return mask.reshape(len(links), -1)
 
 
-@kernel
+@lean_kernel
 def apply_choices(
     choices: Ints, allowed: Bools, links: Records, episodes: Records, cells: bool, channels: bool
 ) -> None:

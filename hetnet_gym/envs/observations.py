@@ -7,7 +7,7 @@ import numpy as np
 from gymnasium import spaces
 from numpy.typing import NDArray
 
-from hetnet_gym._jit import kernel, subroutine
+from hetnet_gym._jit import kernel, lean_kernel, subroutine
 from hetnet_gym.envs.actions import Actions
 from hetnet_gym.envs.candidates import N_FEATURES, SLOT, TALLY, describe_choices
 from hetnet_gym.model.rates import layer
@@ -141,7 +141,7 @@ def _fit_frame(cells: Records, users: Records, episode: Records) -> None:
     episode["side"] = _larger(_larger(right + left, top + bottom), 1e-100)
 
 
-@kernel
+@lean_kernel
 def _see_networks(
     gain: Floats,
     cells: Records,
@@ -227,7 +227,7 @@ def _see_links(
             per_cell[CHANNEL_USE, b, i] = _unit(used[2, i])
 
 
-@kernel
+@lean_kernel
 def _see_candidates(
     gain: Floats,
     cells: Records,

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from hetnet_gym._checks import integer
-from hetnet_gym._jit import kernel, subroutine
+from hetnet_gym._jit import lean_kernel, subroutine
 from hetnet_gym.envs.batch import Batch
 from hetnet_gym.envs.observations import ACTING
 from hetnet_gym.model.allocation import Allocation
@@ -96,7 +96,7 @@ def _order_by_slack(users: Records, links: Records, order: Ints) -> None:
         order[place] = j
 
 
-@kernel
+@lean_kernel
 def _record(
     users: Records,
     links: Records,

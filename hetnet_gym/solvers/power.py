@@ -11,12 +11,9 @@ from hetnet_gym.model.network import Network
 from hetnet_gym.model.rates import score_powers
 from hetnet_gym.model.tables import SCORE, Floats, Records, Tables
 from hetnet_gym.solvers.native.cdma import solve_cdma
-from hetnet_gym.solvers.native.ofdma import FIRST_BARRIER, find_powers
+from hetnet_gym.solvers.native.ofdma import FIRST_BARRIER, RESTART_BARRIER, find_powers
 
 SOLVERS = ("native", "ecos")
-
-# A further start needs a barrier too low to wash it out.
-RESTART_BARRIER = 1e-3
 
 
 def allocate_power(

@@ -23,6 +23,7 @@ STREAM = np.dtype(
         ("weight", "f8"),
         ("cost", "f8"),  # of a unit of power
         ("target", "f8"),  # the SINR that meets the demand
+        ("start", "f8"),  # the SINR to start under
         ("power", "f8"),
         ("heard", "f8"),  # interference plus noise, over noise
         ("rate", "f8"),
@@ -34,6 +35,7 @@ STREAM = np.dtype(
         ("mixed", "f8"),  # the Hessian's term in own power and heard
         ("diagonal", "f8"),  # its term in own power alone
         ("concavity", "f8"),  # the diagonal of its negative part
+        ("shift", "f8"),  # the multiple of that which is added; kept by a block's first user
         ("gradient", "f8"),
         ("step", "f8"),
         ("room_step", "f8"),
@@ -114,13 +116,10 @@ def linearise(
 
 
 @subroutine
-def convexify(block: Records, hessian: Floats, shift: float, inverse: Floats) -> float:
-    """Invert the Hessian, shifted until it is positive definite; return the shift.
-
-    The search starts just under the last iteration's `shift`.
-    """
+def convexify(block: Records, hessian: Floats, inverse: Floats) -> None:
+    """Invert the Hessian, shifted until it is positive definite, from just under the last shift."""
     n = len(block)
-    shift = 0.4 * shift if shift > SMALLEST_SHIFT else 0.0
+    shift = 0.4 * block[0].shift if block[0].shift > SMALLEST_SHIFT else 0.0
     while shift < 1e20:
         for a in range(n):
             set_row(inverse, a, 1.0, hessian, a, 0, n)
@@ -129,7 +128,7 @@ def convexify(block: Records, hessian: Floats, shift: float, inverse: Floats) ->
         if invert(inverse, n):
             break
         shift = 2.5 * shift if shift > 0.0 else SMALLEST_SHIFT
-    return shift
+    block[0].shift = shift
 
 
 @subroutine

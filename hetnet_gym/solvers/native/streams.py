@@ -1,0 +1,191 @@
+"""Between an assignment and the interior-point method's state: its streams and limits."""
+
+import math
+
+import numpy as np
+
+from hetnet_gym._jit import subroutine
+from hetnet_gym.model.rates import LN2, capacity, layer
+from hetnet_gym.model.tables import Floats, Ints, Records
+from hetnet_gym.solvers.native.blocks import listen
+
+SITE = np.dtype(
+    [("count", "i8"), ("power_limit", "i8"), ("backhaul_limit", "i8"), ("demand", "f8")]
+)
+
+
+@subroutine
+def is_solved(links: Records) -> bool:
+    """Whether the powers are those of the present assignment; from here on they count as such."""
+    solved = True
+    for j in range(len(links)):
+        link = links[j]
+        if link.cell != link.solved_cell or link.channel != link.solved_channel:
+            link.solved_cell, link.solved_channel = link.cell, link.channel
+            solved = False
+    return solved
+
+
+@subroutine
+def select(
+    gain: Floats,
+    cells: Records,
+    users: Records,
+    links: Records,
+    first: Ints,
+    members: Ints,
+    streams: Records,
+) -> int:
+    """Make a stream of each user worth any power, and point `first` at each subchannel's streams.
+
+    Returns the size of the largest block.
+    """
+    count = widest = 0
+    for k in range(len(first) - 1):
+        start, first[k] = first[k], count
+        for a in range(start, first[k + 1]):
+            j = members[a]
+            user, cell = users[j], cells[links[j].cell]
+            own = gain[layer(gain, k), j, links[j].cell] * user.sinr_scale
+            reach = own * cell.max_power
+            links[j].power = 0.0
+            possible = user.demand > 1e-12 and reach > 1e-12 and cell.backhaul > 1e-12
+            if possible and user.weight * own > cell.power_weight * LN2:
+                stream = streams[count]
+                count += 1
+                stream.user, stream.gain = j, own
+                stream.weight, stream.cost = user.weight, cell.power_weight
+                target = math.expm1(LN2 * user.demand)
+                stream.target = target if target < 2.0 * reach else 2.0 * reach
+        if count - first[k] > widest:
+            widest = count - first[k]
+    first[len(first) - 1] = count
+    return widest
+
+
+@subroutine
+def list_limits(
+    cells: Records,
+    users: Records,
+    links: Records,
+    streams: Records,
+    sites: Records,
+    limits: Records,
+) -> int:
+    """List the power limit of each cell in use, and its backhaul if that can bind; count them."""
+    for i in range(len(sites)):
+        sites[i].count, sites[i].demand = 0, 0.0
+    for a in range(len(streams)):
+        site = sites[links[streams[a].user].cell]
+        site.count += 1
+        site.demand += users[streams[a].user].demand
+    count = 0
+    for i in range(len(sites)):
+        site = sites[i]
+        site.backhaul_limit = -1
+        if site.count > 0:
+            site.power_limit = count
+            limits[count].bound, limits[count].top_weight = cells[i].max_power, 0.0
+            count += 1
+        if site.demand > cells[i].backhaul:
+            site.backhaul_limit = count
+            limits[count].bound, limits[count].top_weight = cells[i].backhaul, 0.0
+            count += 1
+    for a in range(len(streams)):
+        stream = streams[a]
+        site = sites[links[stream.user].cell]
+        stream.power_limit, stream.backhaul_limit = site.power_limit, site.backhaul_limit
+        if site.backhaul_limit >= 0 and stream.weight > limits[site.backhaul_limit].top_weight:
+            limits[site.backhaul_limit].top_weight = stream.weight
+    return count
+
+
+@subroutine
+def start_block(
+    gain: Floats,
+    users: Records,
+    links: Records,
+    sites: Records,
+    limits: Records,
+    shares: Floats,
+    block: Records,
+    cross: Floats,
+) -> float:
+    """Fill `cross`, and set the first powers; return the users' worth."""
+    worth = 0.0
+    for a in range(len(block)):
+        stream = block[a]
+        j = stream.user
+        for b in range(cross.shape[1]):
+            cross[a, b] = 0.0
+            if b < len(block) and b != a:
+                cross[a, b] = gain[layer(gain, links[j].channel), j, links[block[b].user].cell]
+        site = sites[links[j].cell]
+        stream.power = 0.7 * shares[j] * limits[stream.power_limit].bound / site.count
+        stream.start, stream.shift = stream.target, 0.0
+        if stream.backhaul_limit >= 0:
+            fair = users[j].demand * limits[stream.backhaul_limit].bound / site.demand
+            if math.expm1(LN2 * fair) < stream.target:
+                stream.start = math.expm1(LN2 * fair)
+        worth += stream.weight * (capacity(stream.target) / 2.5 if stream.target < 4.6 else 1.0)
+    return worth
+
+
+@subroutine
+def settle(block: Records, cross: Floats) -> None:
+    """Lower powers until every user is well under its starting SINR, so strictly inside its bounds.
+
+    Powers only fall, each by a fixed factor at least, and low enough powers pass: so this ends.
+    """
+    inside = False
+    while not inside:
+        inside = True
+        for a in range(len(block)):
+            stream = block[a]
+            listen(block, cross, a)
+            sinr = stream.gain * stream.power / stream.heard
+            stream.rate = capacity(sinr)
+            if sinr > 0.8 * stream.start:
+                stream.power *= 0.5 * stream.start / sinr
+                inside = False
+
+
+@subroutine
+def _is_on(stream: Records) -> bool:
+    return bool(stream["rate"] > 1e-4 or stream["rate"] > 1e-4 * stream["target"])
+
+
+@subroutine
+def revive(block: Records, cross: Floats, limits: Records) -> bool:
+    """Switch on a user that only the barrier keeps off; return whether there was one.
+
+    The barrier leaves every switched-off user a trace of power. Next to a cell, that trace can
+    drown a user that is worth serving once it is gone.
+    """
+    for a in range(len(block)):
+        stream = block[a]
+        if _is_on(stream):
+            continue
+        heard, worth = 1.0, stream.weight
+        for b in range(len(block)):
+            heard += cross[a, b] * block[b].power if _is_on(block[b]) else 0.0
+        if stream.backhaul_limit >= 0:
+            worth -= limits[stream.backhaul_limit].price
+        cost = stream.floor_price + worth * stream.own_slope
+        if heard < 0.9 * stream.heard and worth * stream.gain > 1.05 * LN2 * heard * cost > 0.0:
+            for b in range(len(block)):
+                block[b].power *= 1.0 if _is_on(block[b]) else 1e-6
+            most = 0.3 * limits[stream.power_limit].bound
+            stream.power = heard / stream.gain if heard < most * stream.gain else most
+            return True
+    return False
+
+
+@subroutine
+def write_powers(streams: Records, limits: Records, links: Records) -> None:
+    """Hand over the powers: inside their limits exactly, and 0 for a user that was switched off."""
+    for a in range(len(streams)):
+        stream = streams[a]
+        limit = limits[stream.power_limit]
+        shrink = limit.bound / limit.used if limit.used > limit.bound else 1.0
+        links[stream.user].power = shrink * stream.power if _is_on(stream) else 0.0
