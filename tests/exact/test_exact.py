@@ -123,7 +123,7 @@ def test_no_agent_gets_under_the_bound(scenario):
 
 def test_in_ofdma_the_best_known_is_never_called_optimal():
     network = make_network("paper-ofdma", 0)
-    solution = Optimum(moves=20_000).solve(network)
+    solution = Optimum(moves=2_000).solve(network)
     assert not solution.optimal
     assert solution.lower_bound < solution.allocation.objective < sortinghat(network).objective
 

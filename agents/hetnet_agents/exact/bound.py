@@ -20,10 +20,10 @@ def lower_bound(network: Network, *, time_limit: float = 10.0) -> float:
     time_limit = number("time_limit", time_limit)
     from hetnet_agents.exact.mip import best_pairing
 
-    return best_pairing(_without_interference(network), time_limit).lower_bound
+    return best_pairing(_best_case(network), time_limit).lower_bound
 
 
-def _without_interference(network: Network) -> Network:
+def _best_case(network: Network) -> Network:
     """The CDMA network in which every pair of cell and user has its best allowed subchannel."""
     if network.allowed_channels is None:
         return network

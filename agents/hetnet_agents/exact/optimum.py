@@ -24,7 +24,7 @@ class Optimum:
         optimal: Whether that allocation is proven optimal; never in OFDMA.
     """
 
-    def __init__(self, seed: int = 0, *, time_limit: float = 60.0, moves: int = 1_000_000) -> None:
+    def __init__(self, seed: int = 0, *, time_limit: float = 60.0, moves: int = 50_000) -> None:
         self.seed = integer("seed", seed, 0)
         self.time_limit = number("time_limit", time_limit)
         self.moves = integer("moves", moves)

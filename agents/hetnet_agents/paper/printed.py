@@ -13,13 +13,13 @@ from typing import Any
 
 import cvxpy as cp
 import numpy as np
-from hetnet_gym.solvers.assignments import round_robin_channels
 
 from hetnet_gym import Allocation, Network, evaluate
 from hetnet_gym._checks import integer, one_of
 from hetnet_gym.model.network import require_network
 from hetnet_gym.model.rates import LN2
 from hetnet_gym.model.tables import Floats, Ints
+from hetnet_gym.solvers.assignments import round_robin_channels
 from hetnet_gym.solvers.conic.data import Matrix, cell_sums, ratio
 from hetnet_gym.solvers.conic.links import Links
 from hetnet_gym.solvers.conic.program import solutions

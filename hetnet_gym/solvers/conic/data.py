@@ -39,5 +39,3 @@ def ratio(top: Floats, bottom: Floats) -> Floats:
 def power_for(nats: Floats, snr: Floats, max_power: Floats) -> Floats:
     """The power that delivers a rate without interference, or `max_power` if that is less."""
     return np.minimum(ratio(np.expm1(np.minimum(nats, 200.0)), snr), max_power)
-
-

@@ -1,0 +1,138 @@
+"""The runs behind the figures and the claims."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from itertools import islice
+
+import numpy as np
+
+from hetnet_agents.exact.optimum import Optimum
+from hetnet_agents.paper.gp import geometric_power
+from hetnet_agents.paper.printed import PrintedSortingHat, one_cell_start
+from hetnet_agents.registry import make_agent
+from hetnet_agents.seeds import TEST_SEED
+from hetnet_gym import Network, make_network, sortinghat, sortinghat_steps
+from hetnet_gym._checks import integer
+from hetnet_gym.model.allocation import Allocation
+from hetnet_gym.model.tables import Floats
+
+SCENARIOS = ("paper-cdma", "paper-backhaul", "paper-ofdma")
+# Cells that start with every user. The first is the paper's own, a macro cell that it numbers 7.
+STARTS = (6, 2, 1, 4, 0)
+ALGORITHMS = ("printed", "repaired")
+
+
+@dataclass
+class Trial:
+    """Everything that was run on one network."""
+
+    network: Network
+    allocations: dict[str, Allocation] = field(default_factory=dict)
+    # The geometric program's own rates, cut off at 0, where `allocations` has the delivered ones.
+    estimates: dict[str, Floats] = field(default_factory=dict)
+    # For each algorithm and start, the start and then every iteration's Allocation.
+    courses: dict[str, list[list[Allocation]]] = field(default_factory=dict)
+    proven: bool = True  # whether "optimum" is
+
+    def rate(self, name: str) -> Floats:
+        return self.estimates[name] if name in self.estimates else self.allocations[name].rate
+
+
+@dataclass(frozen=True)
+class Trials:
+    """One scenario's trials."""
+
+    trials: list[Trial]
+
+    def throughput(self, name: str) -> Floats:
+        """(networks,)"""
+        return np.array([trial.rate(name).sum() for trial in self.trials])
+
+    def slack(self, name: str) -> Floats:
+        """(networks,) sums over users."""
+        return np.array([(trial.network.demand - trial.rate(name)).sum() for trial in self.trials])
+
+    def demand_met(self, name: str) -> Floats:
+        """Every user's rate as a share of its demand, over all networks."""
+        return np.concatenate([trial.rate(name) / trial.network.demand for trial in self.trials])
+
+    def limited_backhaul(self, name: str) -> float:
+        """The mean throughput of the cells whose backhaul is limited."""
+        carried = [
+            trial.rate(name) @ np.isfinite(trial.network.backhaul)[trial.allocations[name].cell]
+            for trial in self.trials
+        ]
+        return float(np.mean(carried))
+
+    def final_slack(self, algorithm: str) -> Floats:
+        """(networks, starts) sums over users, at the best iteration."""
+        return np.array(
+            [[_best(course).slack.sum() for course in t.courses[algorithm]] for t in self.trials]
+        )
+
+
+@dataclass(frozen=True)
+class Study:
+    cdma: Trials
+    backhaul: Trials
+    ofdma: Trials
+
+
+def run_study(
+    networks: int, *, quick: bool = False, advance: Callable[[], None] = lambda: None
+) -> Study:
+    """Run the first `networks` test networks of each scenario, calling `advance` after each.
+
+    `quick` takes two starts and few iterations, and stops the optimum early.
+    """
+    networks = integer("networks", networks, 2)
+    results = []
+    for scenario in SCENARIOS:
+        trials = []
+        for i in range(networks):
+            trials.append(_trial(make_network(scenario, TEST_SEED + i), quick))
+            advance()
+        results.append(Trials(trials))
+    return Study(*results)
+
+
+def _trial(network: Network, quick: bool) -> Trial:
+    trial = Trial(network)
+    found = trial.allocations
+    found["sortinghat"] = sortinghat(network)
+    found["nearest"] = make_agent("nearest").allocate(network)
+
+    # The paper varies the start only where backhaul is unlimited.
+    limited = np.isfinite(network.backhaul).any()
+    starts = [
+        one_cell_start(network, cell) for cell in STARTS[: 1 if limited else 2 if quick else 5]
+    ]
+    iterations = 3 if quick else 20
+    trial.courses["printed"] = [
+        list(PrintedSortingHat(start=start, iterations=iterations).steps(network))
+        for start in starts
+    ]
+    # Its first yield is the start again, with better powers, and no iteration.
+    trial.courses["repaired"] = [
+        [start, *islice(sortinghat_steps(network, start=start, iterations=iterations), 1, None)]
+        for start in starts
+    ]
+    found["printed"] = _best(trial.courses["printed"][0])
+
+    if network.n_channels is not None:
+        found["random-channels"] = make_agent("random-channels").allocate(network)
+        return trial
+    for name, pairing in (("gp", "nearest"), ("gp-paired", "sortinghat")):
+        found[name], estimate = geometric_power(network, found[pairing].cell, None)
+        trial.estimates[f"{name}-estimate"] = np.maximum(estimate, 0.0)
+    solution = Optimum(time_limit=0.1 if quick else 60.0).solve(network)
+    found["optimum"], trial.proven = solution.allocation, solution.optimal
+    if not limited:
+        for ties in ("stay", "residue"):
+            agent = PrintedSortingHat(start=starts[0], iterations=iterations, ties=ties)
+            found[f"printed-{ties}"] = agent.allocate(network)
+    return trial
+
+
+def _best(course: list[Allocation]) -> Allocation:
+    return min(course, key=lambda allocation: allocation.objective)

@@ -1,0 +1,61 @@
+"""A claim beside its measurement, and the rules that turn the two into a verdict."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hetnet_agents.comparison.statistics import paired_interval
+from hetnet_gym.model.tables import Floats
+
+# A figure counts as reproduced if it falls short of the paper's by at most this share of it.
+LEEWAY = 0.1
+
+
+@dataclass(frozen=True)
+class Claim:
+    key: str  # a stable name, for programs
+    figure: str
+    claim: str
+    paper: str  # what the paper reports
+    measured: str
+    value: float  # the measurement as a number; shares run from 0 to 1
+    verdict: str
+    interval: tuple[float, float] | None = None  # 95%, over networks
+
+
+def verdict(holds: bool | np.bool_) -> str:
+    return "reproduced" if holds else "not reproduced"
+
+
+def level(
+    key: str,
+    figure: str,
+    claim: str,
+    value: float,
+    *,
+    least: float | None = None,
+    most: float | None = None,
+    form: str = ".0%",
+    calibrated: bool = False,
+) -> Claim:
+    """The claim that `value` is at `least` or at `most` the paper's figure."""
+    if least is not None:
+        paper, holds = f"{least:{form}} or more", value >= least * (1 - LEEWAY)
+    else:
+        assert most is not None
+        paper, holds = f"{most:{form}} or less", value <= most * (1 + LEEWAY)
+    judged = "calibrated" if calibrated and holds else verdict(holds)
+    return Claim(key, figure, claim, paper, f"{value:{form}}", float(value), judged)
+
+
+def gain(key: str, figure: str, claim: str, excess: Floats, base: Floats, paper: float) -> Claim:
+    """The claim that the per-network `excess` is on average the share `paper` of `base`."""
+    value = float(excess.mean() / base.mean())
+    # The ratio's error is, to first order, that of the mean of these residuals.
+    low, high = (value + end for end in paired_interval((excess - value * base) / base.mean()))
+    if value >= paper * (1 - LEEWAY):
+        judged = verdict(True)
+    else:
+        judged = "real, but smaller" if low > 0 else verdict(False)
+    measured = f"{value:+.0%} [{low:+.0%}, {high:+.0%}]"
+    return Claim(key, figure, claim, f"{paper:+.0%}", measured, value, judged, (low, high))
