@@ -70,10 +70,10 @@ def _descend(
     scale: float,
     kept: float,
 ) -> float:
-    """Follow the barrier down. Hands over its powers if they beat `kept`; returns the value kept."""
+    """Follow the barrier down, handing over powers that beat `kept`; return the value kept."""
     cross, inverse, hessian, work, system = matrices
     n, m, last, keep = len(streams), len(limits), LAST_BARRIER * scale, 0.01
-    unbeaten = kept
+    restarted = kept < math.inf
     centre(streams, limits, barrier)
     for _ in range(MAX_ITERATIONS):
         open_system(limits, barrier, system)
@@ -95,13 +95,18 @@ def _descend(
         gap, error, growing = update_limits(streams, limits, barrier)
         error = (error + decrease) / n
         value = penalised_objective(streams, limits)
-        # The polishing step is bold, and counts only if it helps.
-        if value < (kept if barrier < last or unbeaten < math.inf else math.inf):
+        done = barrier == last and gap < 3.0 * last and error < 10.0 * last and not growing
+        # A restart, or the bold polishing step, counts only once it is done and if it helps.
+        if barrier < last or restarted:
+            helps = value < kept and (done or barrier < last)
+        else:
+            helps = value < math.inf
+        if helps:
             write_powers(streams, limits, links)
             kept = value
         if barrier < last:
             break
-        if barrier == last and gap < 3.0 * last and error < 10.0 * last and not growing:
+        if done:
             barrier, keep = POLISH_BARRIER * scale, 1e-5  # one last step, onto the bounds
         else:
             barrier = _next_barrier(barrier, last, gap, error, length)
