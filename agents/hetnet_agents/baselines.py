@@ -13,8 +13,9 @@ from hetnet_gym.model.network import require_network
 from hetnet_gym.model.tables import Floats, Ints
 from hetnet_gym.solvers.assignments import cell_gain, strongest_cell
 
-# The biases with the lowest objective on validation networks; docs/agents.md has the command.
-BIAS_DB = {"micro": 3.0, "pico": 9.0, "femto": 6.0}
+# The default bias of a tier, by how far its power is below the strongest cell's, both in dB. These
+# are the gaps in the named scenarios, each with the bias that did best on validation networks.
+BIAS_BY_GAP_DB = {0.0: 0.0, 1.5: 1.0, 5.4: 5.0, 16.0: 35.0, 26.0: 40.0}
 
 
 @dataclass(frozen=True)
@@ -61,16 +62,18 @@ class Biased:
     Args:
         seed: For the subchannels.
         bias_db: A bias for each tier by name, 0 for those not named; or one bias for every cell
-            that has less power than the strongest.
+            that has less power than the strongest. By default it follows from a cell's power.
     """
 
-    def __init__(self, seed: int = 0, bias_db: Mapping[str, float] | float = BIAS_DB) -> None:
+    def __init__(self, seed: int = 0, bias_db: Mapping[str, float] | float | None = None) -> None:
         self.seed = seed
-        self.bias_db = (
-            {tier: number(f"bias_db[{tier!r}]", db, signed=True) for tier, db in bias_db.items()}
-            if isinstance(bias_db, Mapping)
-            else number("bias_db", bias_db, signed=True)
-        )
+        self.bias_db: dict[str, float] | float | None = None
+        if isinstance(bias_db, Mapping):
+            self.bias_db = {
+                tier: number(f"bias_db[{tier!r}]", db, signed=True) for tier, db in bias_db.items()
+            }
+        elif bias_db is not None:
+            self.bias_db = number("bias_db", bias_db, signed=True)
 
     def allocate(self, network: Network) -> Allocation:
         require_network(network)
@@ -81,9 +84,15 @@ class Biased:
         return _with_random_channels(network, cell, self.seed)
 
     def _cell_bias_db(self, network: Network) -> Floats:
+        power = network.max_power
+        if self.bias_db is None:
+            gap_db = -10 * np.log10(np.maximum(power / (power.max() or 1.0), 1e-30))
+            return np.interp(gap_db, list(BIAS_BY_GAP_DB), list(BIAS_BY_GAP_DB.values()))
         if not isinstance(self.bias_db, dict):
-            return np.where(network.max_power < network.max_power.max(), self.bias_db, 0.0)
+            return np.where(power < power.max(), self.bias_db, 0.0)
         tiers = network.tier or ("",) * network.n_cells
+        if self.bias_db and self.bias_db.keys().isdisjoint(tiers):
+            raise ValueError(f"no cell has a tier that bias_db names: {list(self.bias_db)}")
         return np.array([self.bias_db.get(tier, 0.0) for tier in tiers])
 
 

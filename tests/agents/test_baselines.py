@@ -1,3 +1,4 @@
+import pickle
 from collections import Counter
 from dataclasses import replace
 
@@ -5,13 +6,19 @@ import numpy as np
 import pytest
 
 from hetnet_agents import make_agent
-from hetnet_agents.registry import QUICK_AGENTS
+from hetnet_agents.registry import AGENTS, QUICK_AGENTS
 from hetnet_agents.seeds import TEST_SEED
 from hetnet_gym import Network, allocate_power, make_network, sortinghat
 from reference import reference_networks
 
 DRAWING = ("random", "nearest", "biased", "random-channels")
 OFDMA = make_network("paper-ofdma", 0)
+
+
+@pytest.mark.parametrize("name", [name for name in AGENTS if name != "learned"])
+def test_every_name_gives_an_agent_that_can_go_to_another_process(name):
+    agent = make_agent(name, seed=1)
+    assert callable(pickle.loads(pickle.dumps(agent)).allocate)
 
 
 @pytest.mark.parametrize("name", [*DRAWING, "sortinghat"])
@@ -88,6 +95,14 @@ def test_a_bias_moves_the_users_whose_received_power_is_that_close(bias_db, cell
     gain = [[1, 1, 1], [5, 2.5, 1]]
     network = Network(gain, 1, [10, 1], [1, 1, 1], tier=["macro", "roof"])
     assert make_agent("biased", bias_db=bias_db).allocate(network).cell.tolist() == cells
+
+
+def test_the_default_bias_is_the_documented_one_and_a_misspelt_tier_is_refused():
+    network = make_network("3gpp-hetnet", 0)
+    documented = make_agent("biased", bias_db={"pico": 35, "femto": 40})
+    assert make_agent("biased").allocate(network) == documented.allocate(network)
+    with pytest.raises(ValueError, match="no cell has a tier"):
+        make_agent("biased", bias_db={"pica": 35}).allocate(network)
 
 
 def test_the_sortinghat_agents_run_their_solvers():

@@ -178,7 +178,7 @@ def test_a_file_of_format_version_1_still_loads():
         ({"format": "other"}, "its format is 'other'"),
         ({"seeds": [1]}, "one result for each"),
         ({"expert": [{}, {}]}, "it has no 'objective'"),
-        ({"scenario": {}}, "it has no 'name'"),
+        ({"scenario": {}}, "it has no 'n_cells'"),
         ({"results": 3}, "cannot read"),
     ],
 )

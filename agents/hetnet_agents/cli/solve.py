@@ -92,7 +92,7 @@ def solve(
     else:
         problem = make_network(choice.build(), seed)
 
-    allocation, outcome = run_agent(player, problem)
+    allocation, outcome = run_agent(player, problem, warm=False)
     if save_network is not None:
         files.save_network(problem, save_network)
     if save_allocation is not None:
@@ -127,7 +127,6 @@ def _record(network: "Network", allocation: "Allocation", outcome: "Outcome") ->
         "throughput": allocation.throughput,
         "lower_bound": outcome.bound,
         "optimal": outcome.optimal,
-        "seconds": outcome.seconds,
         "n_channels": network.n_channels,
         "cells": _records(
             network.n_cells,
@@ -180,7 +179,6 @@ def _table(agent: str, network: "Network", allocation: "Allocation", outcome: "O
         f"Throughput: {allocation.throughput:,.2f} of {network.demand.sum():,.2f} bit/s/Hz",
         f"Objective: {allocation.objective:,.2f} (lower is better)",
         f"Users with nothing: {unserved:,}",
-        f"Time: {1e3 * outcome.seconds:,.2f} ms",
     ]
     if not np.isnan(outcome.bound):
         verdict = "the optimum" if outcome.optimal else "the best known"

@@ -27,16 +27,16 @@ class Outcome:
     error: str | None = None
 
 
-def run_agent(agent: Agent, network: Network) -> tuple[Allocation, Outcome]:
+def run_agent(agent: Agent, network: Network, *, warm: bool = True) -> tuple[Allocation, Outcome]:
     """An agent's allocation, scored again by `evaluate`, and its outcome.
 
-    A call that imported a module, or compiled or loaded compiled code, is timed once more.
+    For a `warm` time, a call that imported a module, or compiled or loaded code, is made again.
     """
     network._tables  # noqa: B018  # built now, so that the first agent is not charged for it
     modules = len(sys.modules)
     with event.install_recorder("numba:compiler_lock") as compiler:
         answer, seconds = _timed(agent, network)
-    if compiler.buffer or len(sys.modules) != modules:
+    if warm and (compiler.buffer or len(sys.modules) != modules):
         # On a copy, so that an agent that keeps state is asked once for each network. Where
         # that fails, the first time stands.
         with suppress(Exception):

@@ -35,7 +35,9 @@ def plot_comparison(comparison: "Comparison") -> Figure:
         rows = {"ylim": (len(names) - 0.5, -0.5), "yticks": range(len(names))}
         bars.set(xlabel="mean throughput (bit/s/Hz)", xmargin=0.15, **rows)
         bars.set_yticklabels(names)
-        intervals.set(xlabel="objective less SortingHat's, 95% interval\n(lower is better)", **rows)
+        intervals.set(
+            xlabel="objective minus SortingHat's, 95% interval\n(lower is better)", **rows
+        )
         intervals.tick_params(labelleft=False)
         intervals.axvline(0, color=GREY, linewidth=1, zorder=0)
         intervals.grid(axis="y")

@@ -78,7 +78,7 @@ class Comparison:
             Column("throughput", "throughput\n(bit/s/Hz)", ".2f"),
             Column(self._share_key, f"share of\n{self.reference}", ".1%"),
             Column("objective", "objective", ".2f"),
-            Column("difference", "less SortingHat's\n[95% interval]", "+z.2f", interval=True),
+            Column("difference", "minus SortingHat's\n[95% interval]", "+z.2f", interval=True),
             Column("median_met", "median\nmet", ".1%"),
             Column("p10_met", "10th pct\nmet", ".1%"),
             Column("unserved", "users with\nnothing", ".1%"),
