@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from scipy.optimize import minimize
 
-from hetnet_gym import Network, evaluate
+from hetnet_gym import Network, allocate_power, evaluate
 from hetnet_gym.solvers.conic import program
 from hetnet_gym.solvers.conic.hull import hull_rates
 from hetnet_gym.solvers.conic.power import cccp_step, conic_power
@@ -72,6 +72,15 @@ def test_cdma_spends_exactly_what_easy_demands_need():
     network = Network([[1e-5, 1e-9]], 1e-15, [40], [2, 3])
     power = conic_power(network, np.zeros(2, int), None)
     np.testing.assert_allclose(power, [3e-10, 7e-6], rtol=1e-9)
+
+
+def test_cdma_stays_accurate_when_gains_span_ten_decades():
+    for seed in range(40):
+        network, cell, _ = draw(seed, None)
+        spread = 10 ** np.random.default_rng(seed).uniform(0, 10, 7)
+        network = replace(network, gain=network.gain * spread, weight=network.weight.round() - 1)
+        exact = allocate_power(network, cell).objective
+        assert solved(network, cell, None).objective == pytest.approx(exact, rel=1e-6, abs=1e-12)
 
 
 @pytest.mark.parametrize("snr", [10.0, 1e6])

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from hetnet_agents import lower_bound, make_agent
-from hetnet_agents.exact import mip
 from hetnet_agents.exact.optimum import Optimum
+from hetnet_agents.search import LocalSearch
 from hetnet_gym import Network, allocate_power, make_network, sortinghat
 from hetnet_gym.solvers.conic.hull import hull_rates
 from reference import reference_networks
@@ -40,8 +40,8 @@ def brute_force(network):
 @pytest.mark.parametrize("seed", range(25))
 @pytest.mark.parametrize("poor_start", [False, True])
 def test_optimum_equals_brute_force(seed, poor_start, monkeypatch):
-    if poor_start:  # SortingHat is often optimal already, which would leave the program untested
-        monkeypatch.setattr(mip, "sortinghat", lambda network: allocate_power(network, [0] * 5))
+    if poor_start:  # the search is mostly optimal already, which would leave the program untested
+        monkeypatch.setattr(LocalSearch, "allocate", lambda _, net: allocate_power(net, [0] * 5))
     network = tiny(seed)
     least, solution = brute_force(network), Optimum().solve(network)
     assert solution.optimal
@@ -117,7 +117,16 @@ def test_the_ofdma_bound_is_tight_where_nobody_need_interfere():
 def test_no_agent_gets_under_the_bound(scenario):
     network = make_network(scenario, 3, n_cells=4, n_users=8)
     bound = lower_bound(network)
-    for name in ("random", "nearest", "biased", "gp", "wmmse", "sortinghat", "sortinghat-printed"):
+    for name in (
+        "random",
+        "nearest",
+        "biased",
+        "gp",
+        "wmmse",
+        "sortinghat",
+        "sortinghat-printed",
+        "local-search",
+    ):
         assert make_agent(name).allocate(network).objective >= bound > 0
 
 

@@ -14,7 +14,8 @@ import numpy as np
 from scipy import sparse
 
 from hetnet_agents.exact.dual import Prices, best_prices, pairs
-from hetnet_gym import Allocation, Network, allocate_power, sortinghat
+from hetnet_agents.search import LocalSearch
+from hetnet_gym import Allocation, Network, allocate_power
 from hetnet_gym.model.rates import LN2
 from hetnet_gym.model.tables import Bools, Floats, Ints
 
@@ -27,7 +28,7 @@ SPREAD = (0.0, 0.25, 0.5, 0.75, 1.0)
 NEAR = (-0.8, -0.5, -0.3, -0.15, 0.0, 0.15, 0.3, 0.5, 0.8)
 # Past this many pairs HiGHS would not finish its first linear program.
 MAX_PAIRS = 20_000
-# SortingHat's start is nearly optimal, so the time is best spent on branching alone.
+# The search's start is nearly optimal, so the time is best spent on branching alone.
 OPTIONS = {
     "output_flag": False,
     "presolve": "off",
@@ -59,7 +60,7 @@ class Solution:
 
 def best_pairing(network: Network, time_limit: float) -> Solution:
     """Solve a CDMA network, or get as close as `time_limit` seconds of HiGHS allow."""
-    best = sortinghat(network)
+    best = LocalSearch().allocate(network)
     prices = best_prices(network)
     bound = max(prices.bound, 0.0)
     stake = float(network.weight @ pairs(network).ceiling.max(axis=0))

@@ -4,6 +4,7 @@ import warnings
 
 from hetnet_agents.exact.bound import lower_bound
 from hetnet_agents.exact.mip import Solution, best_pairing
+from hetnet_agents.search import LocalSearch
 from hetnet_gym import Allocation, Network, sortinghat
 from hetnet_gym._checks import integer, number
 from hetnet_gym.model.network import require_network
@@ -40,12 +41,12 @@ class Optimum:
         return Solution(self._best_known(network), bound, optimal=False)
 
     def allocate(self, network: Network) -> Allocation:
-        """The allocation alone. Warns, with the gap, if time ran out before it was proven."""
+        """The allocation alone. Warns, with the gap, if a CDMA network was too large for its time."""
         solution = self.solve(network)
         self.bound, self.optimal = solution.lower_bound, solution.optimal
         if network.n_channels is None and not solution.optimal:
             warnings.warn(
-                f"not proven optimal in {self.time_limit:g} s: the objective, "
+                f"not proven optimal (time_limit is {self.time_limit:g} s): the objective, "
                 f"{solution.allocation.objective:.6g}, may be up to {solution.gap:.3g} too high",
                 RuntimeWarning,
                 stacklevel=2,
@@ -53,7 +54,5 @@ class Optimum:
         return solution.allocation
 
     def _best_known(self, network: Network) -> Allocation:
-        from hetnet_agents.search import LocalSearch
-
         searched = LocalSearch(seed=self.seed, moves=self.moves).allocate(network)
         return min(sortinghat(network), searched, key=lambda allocation: allocation.objective)

@@ -64,7 +64,7 @@ def _cdma_answers(links: Links) -> Iterator[Allocation]:
     top = 1.0 + links.snr * unit
     data = _shared_data(links, unit)
     for x in solutions(
-        _cdma_form, noise=1.0 / top, signal=1.0 - 1.0 / top, offset=np.log(top), **data
+        _cdma_form, True, noise=1.0 / top, signal=1.0 - 1.0 / top, offset=np.log(top), **data
     ):
         yield links.score(unit * x)
         # Interior points stop just short of a demand, which shows where little else costs anything.

@@ -31,14 +31,17 @@ ATTEMPTS: tuple[tuple[str, dict[str, Any]], ...] = (
 _lock = threading.Lock()
 
 
-def solutions(form: Form, **data: Floats | Matrix) -> Iterator[Floats]:
+def solutions(form: Form, precise: bool = False, /, **data: Floats | Matrix) -> Iterator[Floats]:
     """Yield one solver's answer after another, up to the first that is solved to full accuracy.
 
     Nothing is carried over between calls, so the same data always give the same answers.
+    At its usual tolerances ECOS can leave rates 1e-4 short; `precise` tightens them.
     """
     for solver, options in ATTEMPTS:
         if solver not in _installed():
             continue
+        if precise and solver == "ECOS":
+            options = options | dict.fromkeys(("abstol", "reltol", "feastol"), 1e-10)
         with _lock:
             problem, variable = _instance(form, solver, data)
             value, accurate = _solve(problem, variable, solver, options)
