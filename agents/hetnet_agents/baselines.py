@@ -87,7 +87,8 @@ class Biased:
         power = network.max_power
         if self.bias_db is None:
             gap_db = -10 * np.log10(np.maximum(power / (power.max() or 1.0), 1e-30))
-            return np.interp(gap_db, list(BIAS_BY_GAP_DB), list(BIAS_BY_GAP_DB.values()))
+            bias: Floats = np.interp(gap_db, list(BIAS_BY_GAP_DB), list(BIAS_BY_GAP_DB.values()))
+            return bias
         if not isinstance(self.bias_db, dict):
             return np.where(power < power.max(), self.bias_db, 0.0)
         tiers = network.tier or ("",) * network.n_cells

@@ -57,6 +57,7 @@ def compare(
     """Run agents on the same test networks, and print a table of the results."""
     from hetnet_agents.comparison import run
     from hetnet_agents.registry import QUICK_AGENTS
+    from hetnet_gym import make_network, sortinghat
     from hetnet_gym._checks import one_of
 
     if as_json and form not in (None, "json"):
@@ -72,6 +73,9 @@ def compare(
         choice.refuse_beside("--network")
     scenario = choice.build() if network is None else load_network(network)
 
+    if jobs not in (None, 1):
+        # Compiled here, once and announced, the solvers reach the workers through the cache.
+        sortinghat(make_network("paper-ofdma" if scenario.n_channels else "paper-cdma", 0))
     with ExitStack() as stack:
         if ray is not None:
             from hetnet_agents.adapters.ray_cluster import ray_backend
