@@ -41,12 +41,12 @@ class Optimum:
         return Solution(self._best_known(network), bound, optimal=False)
 
     def allocate(self, network: Network) -> Allocation:
-        """The allocation alone. Warns, with the gap, if a CDMA network was too large for its time."""
+        """The allocation alone. In CDMA it warns, with the gap, unless that is closed."""
         solution = self.solve(network)
         self.bound, self.optimal = solution.lower_bound, solution.optimal
         if network.n_channels is None and not solution.optimal:
             warnings.warn(
-                f"not proven optimal (time_limit is {self.time_limit:g} s): the objective, "
+                f"not proven optimal (time_limit {self.time_limit:g} s): the objective, "
                 f"{solution.allocation.objective:.6g}, may be up to {solution.gap:.3g} too high",
                 RuntimeWarning,
                 stacklevel=2,

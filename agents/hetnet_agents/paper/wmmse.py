@@ -14,6 +14,8 @@ from hetnet_gym.solvers.conic.links import Links
 
 # It ends once an iteration changes the objective by less than this share of the weighted rates.
 SETTLED = 1e-8
+# The share of the way, in logarithms, that a weight moves in one iteration. All of it oscillates.
+DAMPING = 0.1
 
 
 class Wmmse:
@@ -41,7 +43,8 @@ def wmmse(
     With demands out of reach this is the textbook method for the weighted sum rate under a power
     limit at each cell. So that it aims at the same objective as `allocate_power`, it also pays for
     power, and a user that can meet its demand keeps only the weight that it needs for that. It
-    does not steer by a cell's total backhaul, which only cuts the rates that it delivers.
+    does not steer by a cell's total backhaul, which only cuts the rates that it delivers. Where
+    demands bind at a high SINR it may not settle within `iterations`.
     """
     iterations = integer("iterations", iterations)
     checked = checked_links(network, cell, channel)[0]
@@ -62,7 +65,8 @@ def wmmse(
         enough = np.sqrt(ratio(np.expm1(links.ceiling) * floor, links.snr))
         needed = ratio(enough * (price + limit_price), pull - enough * curve)
         reachable = (needed > 0) & (enough**2 < links.max_power * (1 - 1e-9))
-        weight = np.where(reachable, np.minimum(needed, network.weight), network.weight)
+        wanted = np.where(reachable, np.minimum(needed, network.weight), network.weight)
+        weight = weight * ratio(wanted, weight) ** DAMPING
         amplitude, limit_price = _within_limits(links, weight * pull, weight * curve + price)
         before, last = last, links.score(np.minimum(amplitude, enough) ** 2)
         best = min(best, last, key=lambda allocation: allocation.objective)
