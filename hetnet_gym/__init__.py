@@ -1,12 +1,17 @@
 """Gymnasium environments for resource allocation in heterogeneous cellular networks."""
 
+from typing import TYPE_CHECKING, Any
+
 from hetnet_gym import envs as envs  # registers the ids
 from hetnet_gym._version import __version__
 from hetnet_gym.model.allocation import Allocation, evaluate
 from hetnet_gym.model.network import Network
-from hetnet_gym.scenarios import Scenario, make_network
+from hetnet_gym.scenarios import Scenario, make_network, make_scenario
 from hetnet_gym.solvers.power import allocate_power
 from hetnet_gym.solvers.sortinghat import sortinghat, sortinghat_steps
+
+if TYPE_CHECKING:
+    from hetnet_gym.envs.parallel import HetNetParallelEnv
 
 __all__ = [
     "Allocation",
@@ -16,6 +21,22 @@ __all__ = [
     "allocate_power",
     "evaluate",
     "make_network",
+    "make_scenario",
+    "parallel_env",
     "sortinghat",
     "sortinghat_steps",
 ]
+
+
+def parallel_env(*args: Any, **arguments: Any) -> "HetNetParallelEnv":
+    """The online world as a PettingZoo parallel environment, with one agent for each user.
+
+    Takes the arguments of `hetnet/Online-v0`, and `reward`: "team" or "individual".
+    """
+    try:
+        from hetnet_gym.envs.parallel import HetNetParallelEnv
+    except ModuleNotFoundError as error:
+        if error.name != "pettingzoo":
+            raise
+        raise ImportError("parallel_env needs PettingZoo: install the extra `multiagent`") from None
+    return HetNetParallelEnv(*args, **arguments)

@@ -5,6 +5,7 @@ cell. `_Cells` holds what cells know and `_Users` what users know; each computes
 cell or user sees another's state. `_air` is physics: what a user can measure.
 """
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -13,6 +14,7 @@ import numpy as np
 from hetnet_gym import Allocation, Network, allocate_power, evaluate
 from hetnet_gym._checks import integer
 from hetnet_gym._jit import kernel
+from hetnet_gym.model.rates import LN2
 from hetnet_gym.model.tables import Bools, Floats, Ints
 from hetnet_gym.solvers.assignments import cell_gain
 from hetnet_gym.solvers.native.hull import best_response
@@ -195,8 +197,6 @@ def _air(network: Network, cell: Ints, channel: Ints, power: Floats, j: int) -> 
 def _respond(snr: Floats, worth: Floats, cost: Floats, demand: Floats) -> tuple[Floats, Floats]:
     power, rate = np.empty(len(snr)), np.empty(len(snr))
     for a in range(len(snr)):
-        useful = snr[a] > 0.0 and cost[a] < np.inf
-        power[a], rate[a] = (
-            best_response(snr[a], worth[a], cost[a], demand[a]) if useful else (0.0, 0.0)
-        )
+        level, enough = worth[a] / (cost[a] * LN2), math.expm1(LN2 * demand[a])
+        power[a], rate[a] = best_response(max(snr[a], 0.0), level, demand[a], enough)
     return power, rate

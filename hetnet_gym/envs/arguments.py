@@ -14,7 +14,7 @@ from hetnet_gym.scenarios import Scenario, ScenarioLike, is_layout, layout_scena
 
 RENDER_MODES = ("human", "rgb_array")
 METADATA = {"render_modes": list(RENDER_MODES), "render_fps": 4}
-_COMMON = ("scenario", "solver", "baseline", "render_mode", "threads", "autoreset_mode")
+_COMMON = ("scenario", "solver", "baseline", "render_mode", "threads", "autoreset_mode", "reward")
 
 
 def make_batch(

@@ -1,13 +1,14 @@
 """Observations of a batch of episodes, written by compiled code into one buffer."""
 
 import math
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
 from gymnasium import spaces
 from numpy.typing import NDArray
 
-from hetnet_gym._jit import kernel, lean_kernel, subroutine
+from hetnet_gym._jit import lean_kernel, subroutine
 from hetnet_gym.envs.actions import Actions
 from hetnet_gym.envs.candidates import N_FEATURES, SLOT, TALLY, describe_choices
 from hetnet_gym.model.rates import layer
@@ -39,10 +40,11 @@ class Observer:
             self.widths["candidates"] = actions.n_choices * N_FEATURES
         ends = np.cumsum([size * width for width in self.widths.values()]).tolist()
         self.slices = dict(zip(self.widths, map(slice, [0, *ends], ends), strict=False))
+        self._split = itemgetter(*self.slices.values())
         self.actions, self.size, self.layers = actions, size, layers
         self.buffer = np.zeros(ends[-1], np.float32)
         self.slots = np.zeros((actions.n_channels if ofdma else 0, m), SLOT)
-        self.tallies = np.zeros(m, TALLY)
+        self.tallies, self.used = np.zeros(m, TALLY), np.zeros((3, m))
         self._make_views()
 
     def _make_views(self) -> None:
@@ -74,13 +76,12 @@ class Observer:
 
     def single(self) -> Observation:
         """A copy of the observation, for a batch of one."""
-        buffer = self.buffer.copy()
-        return {key: buffer[where] for key, where in self.slices.items()}
+        return dict(zip(self.slices, self._split(self.buffer.copy()), strict=False))
 
     def batch(self) -> Observation:
         """A copy of all observations, with a leading axis over episodes."""
-        buffer, size = self.buffer.copy(), self.size
-        return {key: buffer[where].reshape(size, -1) for key, where in self.slices.items()}
+        parts = zip(self.slices, self._split(self.buffer.copy()), strict=False)
+        return {key: part.reshape(self.size, -1) for key, part in parts}
 
     def see_networks(self, tables: Tables, episodes: Records, rows: Ints, frame: bool) -> None:
         """Write what the networks in `rows` show. `frame` refits the map to their positions."""
@@ -92,7 +93,9 @@ class Observer:
     def see_links(self, tables: Tables, links: Records, episodes: Records) -> None:
         """Write what the allocations show, and the acting users' candidates."""
         gain, cells, users, _ = tables
-        _see_links(cells, users, links, episodes, self.slots, self.per_cell, self.per_user)
+        _see_links(
+            cells, users, links, episodes, self.slots, self.used, self.per_cell, self.per_user
+        )
         if self.actions.sequential:
             chosen = self.actions.cells, self.actions.channels
             _see_candidates(
@@ -188,20 +191,20 @@ def _see_networks(
                     log_gain[b, i, j, k] = level if level < 1.0 else 1.0
 
 
-@kernel
+@lean_kernel
 def _see_links(
     cells: Records,
     users: Records,
     links: Records,
     episodes: Records,
     slots: Records,
+    used: Floats,
     per_cell: Floats,
     per_user: Floats,
 ) -> None:
     n_cells, n_users, n_channels = cells.shape[1], users.shape[1], len(slots)
     per_cell_index = 1.0 / (n_cells - 1) if n_cells > 1 else 0.0
     per_channel_index = 1.0 / (n_channels - 1) if n_channels > 1 else 0.0
-    used = np.empty((3, n_cells))
     for b in range(len(links)):
         per_rate = 1.0 / episodes[b].rate_unit
         for i in range(n_cells):

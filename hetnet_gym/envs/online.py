@@ -10,7 +10,7 @@ from hetnet_gym._checks import integer, number
 from hetnet_gym.envs.batch import Batch
 from hetnet_gym.model.allocation import Allocation
 from hetnet_gym.model.network import Network
-from hetnet_gym.model.tables import Ints
+from hetnet_gym.model.tables import Floats, Ints
 from hetnet_gym.scenarios import Scenario
 from hetnet_gym.scenarios.world import Dynamics, World
 from hetnet_gym.solvers.assignments import assign_plainly
@@ -28,12 +28,15 @@ class Outcome(NamedTuple):
     handovers: int
 
 
-def pay_handovers(network: Network, last_cell: Ints, now: Allocation, share: float) -> Outcome:
+def lost_rate(last_cell: Ints, now: Allocation, share: float) -> Floats:
     """Each user whose cell is not its `last_cell` loses `share` of its rate."""
-    moved = now.cell != last_cell
-    lost = share * now.rate * moved
+    return np.where(now.cell != last_cell, share * now.rate, 0.0)
+
+
+def pay_handovers(network: Network, last_cell: Ints, now: Allocation, share: float) -> Outcome:
+    lost, handovers = lost_rate(last_cell, now, share), np.count_nonzero(now.cell != last_cell)
     cost = now.objective + float((network.weight * lost).sum())
-    return Outcome(cost, now.throughput - float(lost.sum()), int(np.count_nonzero(moved)))
+    return Outcome(cost, now.throughput - float(lost.sum()), int(handovers))
 
 
 @dataclass
@@ -47,7 +50,7 @@ class _Course:
 
 
 class Online(Batch):
-    """Between steps, the state is the agent's last assignment solved on the network that is next."""
+    """Between steps, the state is the agent's last assignment, solved on the coming network."""
 
     info_keys = (*Batch.info_keys, "handovers", "expert_handovers")
     extra_keys = ("velocity_x", "velocity_y")
@@ -70,6 +73,7 @@ class Online(Batch):
         self.handover_cost = number("handover_cost", handover_cost)
         if self.handover_cost > 1:
             raise ValueError(f"handover_cost is a share, from 0 to 1, not {handover_cost}")
+        self.played: dict[int, Allocation] = {}  # the last step's allocations
         self._worlds: dict[int, World] = {}
         self._courses: dict[int, _Course] = {}
 
@@ -107,10 +111,12 @@ class Online(Batch):
             world = self._worlds[b] = World(self.scenario, seed, self.dynamics)
             episodes[b] = 0
             episodes["scale"][b] = world.expected_weighted_demand or 1.0
+            episodes["left"][b], episodes["bottom"][b] = world.bounds[0]
+            episodes["side"][b] = np.ptp(world.bounds, axis=0).max() or 1.0
             self._show_world(b)
         assign_plainly(self.tables.gain, self.tables.allowed, self.links, rows, True, True)
         self._solve()
-        self._observe(rows, True)
+        self._observe(rows)
         for b, seed in zip(rows.tolist(), seeds, strict=True):
             start = self.allocation(b)
             self._courses[b] = _Course(seed, start)
@@ -121,7 +127,7 @@ class Online(Batch):
         last_cell, episodes = self.links["cell"].copy(), self.episodes
         self._apply(choices)
         for b in range(self.size):
-            now = self.allocation(b)
+            now = self.played[b] = self.allocation(b)
             self._report(b, pay_handovers(self.network(b), last_cell[b], now, self.handover_cost))
             self._worlds[b].advance()
             self._show_world(b)
@@ -132,7 +138,7 @@ class Online(Batch):
         episodes["truncated"] = episodes["steps"] >= self.horizon
         self.links["solved_cell"] = -1
         self._solve()
-        self._observe(np.arange(self.size), False)
+        self._observe(np.arange(self.size))
 
     def _report(self, b: int, outcome: Outcome) -> None:
         episode = self.episodes[b]
@@ -147,8 +153,8 @@ class Online(Batch):
         velocity = world.velocity.T
         self.observer.per_user[-2:, b] = velocity / (np.hypot(*velocity) + VELOCITY_UNIT_MPS)
 
-    def _observe(self, rows: Ints, first: bool) -> None:
-        self.observer.see_networks(self.tables, self.episodes, rows, first)
+    def _observe(self, rows: Ints) -> None:
+        self.observer.see_networks(self.tables, self.episodes, rows, frame=False)
         self.observer.see_links(self.tables, self.links, self.episodes)
         self.observer.progress[:, 0] = np.minimum(self.episodes["steps"] / self.horizon, 1.0)
 

@@ -18,7 +18,7 @@ from hetnet_gym.solvers.sortinghat import sortinghat
 
 
 class Rounds(Batch):
-    """The six static environments. Networks and experts are built only when something needs them."""
+    """The six static environments. Networks and experts are built only when needed."""
 
     def __init__(
         self, source: Scenario | Network, size: int, rounds: int | None, **settings: Any
@@ -66,7 +66,7 @@ class Rounds(Batch):
             self._load(rows, draw_tables(self.source, seeds))
         assign_plainly(self.tables.gain, self.tables.allowed, self.links, rows, cells, channels)
         self._solve()
-        self.observer.see_networks(self.tables, self.episodes, rows, True)
+        self.observer.see_networks(self.tables, self.episodes, rows, frame=True)
         self._record(rows, True)
 
     def step(self, choices: Ints) -> None:

@@ -75,7 +75,7 @@ class HetNetVectorEnv(VectorEnv[Observation, Any, NDArray[Any]]):
         seed: int | Sequence[int | None] | None = None,
         options: dict[str, Any] | None = None,
     ) -> tuple[Observation, dict[str, Any]]:
-        """Reset all, or those in `options["reset_mask"]`. Environment i gets the seed `seed + i`."""
+        """Reset all, or those in `options["reset_mask"]`. Environment i gets `seed + i`."""
         options = dict(options or {})
         mask = as_array("reset_mask", options.pop("reset_mask", self._everyone), "b", "booleans")
         require_shape("reset_mask", mask, (self.num_envs,))

@@ -83,7 +83,7 @@ def _least_interfered(
                     load[k] += gain[layer(gain, k), other, cell[j]] * power[j]
         best, least = -1, math.inf
         for k in range(len(load)):
-            # Where gains differ by subchannel, what counts is interference over the user's own gain.
+            # Over the user's own gain, since that can differ by subchannel.
             cost = (1.0 + load[k]) / (gain[layer(gain, k), j, cell[j]] + 1e-100)
             if allowed[cell[j], k] and not taken[k] and cost < least:
                 best, least = k, cost

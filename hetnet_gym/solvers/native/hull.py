@@ -28,48 +28,54 @@ PRICE = np.dtype(
 
 
 @subroutine
-def best_response(snr: float, worth: float, cost: float, demand: float) -> tuple[float, float]:
-    """The power and rate that maximise `worth * rate - cost * power`, up to the demand."""
-    if worth * snr <= cost * LN2:
+def best_response(snr: float, level: float, demand: float, enough: float) -> tuple[float, float]:
+    """The power and rate that maximise `worth * rate - cost * power`, up to the demand.
+
+    `level` is `worth / (cost * ln 2)`, and `enough` the SINR that meets the demand.
+    """
+    sinr = level * snr - 1.0
+    if sinr <= 0.0:
         return 0.0, 0.0
-    level = worth / (cost * LN2)
-    rate = math.log(level * snr) / LN2
-    if rate < demand:
-        return level - 1.0 / snr, rate
-    return math.expm1(LN2 * demand) / snr, demand
+    if sinr < enough:
+        return sinr / snr, math.log(1.0 + sinr) * (1.0 / LN2)
+    return enough / snr, demand
 
 
 @subroutine
 def _dual(offers: Records, users: Records, prices: Records, temperature: float) -> float:
     """The dual's value. Sets the users' responses, and each limit's excess (minus the gradient)."""
-    value = 0.0
+    value, coldness = 0.0, 1.0 / temperature
     for r in range(len(prices)):
         prices[r].excess = -prices[r].bound
         value += prices[r].value * prices[r].bound
     for j in range(len(users)):
-        best = 0.0
+        best, demand = 0.0, users[j].demand
+        enough = math.expm1(LN2 * demand)
         for c in range(offers.shape[1]):
             offer = offers[j, c]
             cost = offer.cost + prices[2 * offer.cell].value
             worth = users[j].weight - prices[2 * offer.cell + 1].value
-            offer.power, offer.rate = best_response(offer.snr, worth, cost, users[j].demand)
-            # Between nothing and the demand, the Hessian of worth is bend * (tilt, 1)(tilt, 1)'.
-            offer.bend = 1.0 / (worth * LN2) if 0.0 < offer.rate < users[j].demand else 0.0
             offer.tilt = worth / cost
+            offer.power, offer.rate = best_response(
+                offer.snr, offer.tilt * (1.0 / LN2), demand, enough
+            )
+            # Between nothing and the demand, the Hessian of worth is bend * (tilt, 1)(tilt, 1)'.
+            offer.bend = 1.0 / (worth * LN2) if 0.0 < offer.rate < demand else 0.0
             offer.share = worth * offer.rate - cost * offer.power
             best = offer.share if offer.share > best else best
         total = 0.0
         for c in range(offers.shape[1]):
             offer = offers[j, c]
-            lag = (best - offer.share) / temperature
-            offer.share = math.exp(-lag) if lag < 20.0 else 0.0
+            lag = (best - offer.share) * coldness
+            offer.share = math.exp(-lag) if lag < 12.0 else 0.0
             total += offer.share
         value += best + temperature * math.log(total)
         for c in range(offers.shape[1]):
             offer = offers[j, c]
-            offer.share /= total
-            prices[2 * offer.cell].excess += offer.share * offer.power
-            prices[2 * offer.cell + 1].excess += offer.share * offer.rate
+            if offer.share > 0.0:
+                offer.share /= total
+                prices[2 * offer.cell].excess += offer.share * offer.power
+                prices[2 * offer.cell + 1].excess += offer.share * offer.rate
     return value
 
 
@@ -93,6 +99,7 @@ def _precondition(offers: Records, prices: Records, temperature: float) -> None:
 @subroutine
 def _multiply(offers: Records, prices: Records, temperature: float) -> float:
     """Set `product` to the damped Hessian times `direction`; return their inner product."""
+    coldness = 1.0 / temperature
     for r in range(len(prices)):
         prices[r].product = prices[r].damping * prices[r].direction
     for j in range(len(offers)):
@@ -106,7 +113,7 @@ def _multiply(offers: Records, prices: Records, temperature: float) -> float:
             if o.share > 0.0:
                 power, backhaul = prices[2 * o.cell], prices[2 * o.cell + 1]
                 paid = o.power * power.direction + o.rate * backhaul.direction
-                leaving = o.share * (paid - mean) / temperature
+                leaving = o.share * (paid - mean) * coldness
                 bending = o.share * o.bend * (o.tilt * power.direction + backhaul.direction)
                 power.product += leaving * o.power + bending * o.tilt
                 backhaul.product += leaving * o.rate + bending
@@ -126,9 +133,9 @@ def _newton_step(offers: Records, prices: Records, temperature: float) -> float:
         price.step, price.residual = 0.0, price.excess
         price.direction = price.excess / price.diagonal
         size += price.residual * price.direction
-    enough = 3e-3 * size
+    small = 3e-2 * size
     for _ in range(25):
-        if size <= enough:
+        if size <= small:
             break
         length = size / _multiply(offers, prices, temperature)
         decrease += length * size
@@ -187,7 +194,7 @@ def hull_rates(
         value = _dual(offers, users, prices, temperature)
         for _ in range(30):
             decrease = _newton_step(offers, prices, temperature)
-            if not decrease > 2e-3 * temperature * len(users):
+            if not decrease > 1e-2 * temperature * len(users):
                 break
             for r in range(len(prices)):
                 prices[r].last = prices[r].value

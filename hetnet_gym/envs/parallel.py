@@ -1,0 +1,139 @@
+"""The online world for many agents: a PettingZoo parallel environment with one for each user."""
+
+from collections.abc import Mapping
+from typing import Any, ClassVar, cast
+
+import numpy as np
+from gymnasium import spaces
+from gymnasium.error import ResetNeeded
+from numpy.typing import NDArray
+from pettingzoo import ParallelEnv
+
+from hetnet_gym._checks import one_of
+from hetnet_gym.envs.arguments import METADATA
+from hetnet_gym.envs.candidates import N_FEATURES
+from hetnet_gym.envs.online import Online, lost_rate
+from hetnet_gym.envs.single import HetNetEnv
+from hetnet_gym.model.allocation import Allocation
+from hetnet_gym.model.network import Network
+from hetnet_gym.model.tables import Floats, Ints
+from hetnet_gym.scenarios import ScenarioLike
+
+LocalObservations = dict[str, dict[str, NDArray[Any]]]
+Infos = dict[str, dict[str, Any]]
+
+
+class HetNetParallelEnv(ParallelEnv):  # type: ignore[misc]
+    """Users choose at the same time, each from its own candidates. `central` is the same episode
+    as `hetnet/Online-v0` shows it, with `network`, `allocation` and `expert`."""
+
+    metadata: ClassVar[dict[str, Any]] = METADATA | {"name": "hetnet_online_v0"}
+
+    def __init__(
+        self, scenario: ScenarioLike | None = None, *, reward: str = "team", **arguments: Any
+    ) -> None:
+        self._individual = one_of("reward", reward, ("team", "individual")) == "individual"
+        self.central = HetNetEnv(scenario, online=True, **arguments)
+        self.render_mode = self.central.render_mode
+        self._batch = batch = cast(Online, self.central._batch)
+        self.possible_agents = [f"user_{j}" for j in range(batch.actions.n_users)]
+        self.agents: list[str] = []
+        n = batch.actions.n_choices
+        self.action_spaces = {agent: spaces.Discrete(n) for agent in self.possible_agents}
+        self.observation_spaces = {
+            agent: spaces.Dict(
+                observation=spaces.Box(-1.0, 1.0, (n * N_FEATURES + 3,), np.float32),
+                action_mask=spaces.Box(0, 1, (n,), np.int8),
+            )
+            for agent in self.possible_agents
+        }
+        self.state_space = spaces.Box(-1.0, 1.0, batch.observer.buffer.shape, np.float32)
+
+    def observation_space(self, agent: str) -> spaces.Space[Any]:
+        return self.observation_spaces[agent]
+
+    def action_space(self, agent: str) -> spaces.Space[Any]:
+        return self.action_spaces[agent]
+
+    def reset(
+        self, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[LocalObservations, Infos]:
+        """Begin the course of `seed`. PettingZoo asks that unknown `options` be ignored."""
+        network = (options or {}).get("network")
+        _, info = self.central.reset(seed=seed, options={"network": network})
+        self.agents = list(self.possible_agents)
+        start = self.central.allocation
+        self._expert_cell = start.cell
+        self._start_costs = self._costs(self.central.network, start.cell, start)
+        return self._observe(), {agent: dict(info) for agent in self.agents}
+
+    def step(
+        self, actions: Mapping[str, Any]
+    ) -> tuple[LocalObservations, dict[str, float], dict[str, bool], dict[str, bool], Infos]:
+        """Take every user's choice."""
+        agents, batch = self.agents, self._batch
+        if not agents:
+            raise ResetNeeded("call reset before step: no episode is running")
+        for agent in actions.keys() ^ set(agents):
+            problem = "is no agent" if agent in actions else "has none"
+            raise ValueError(f"actions must hold one for each agent, but {agent!r} {problem}")
+        choices = batch.actions.checked([actions[agent] for agent in agents])[0]
+        masked = ~self.central.action_masks().reshape(len(agents), -1)[range(len(agents)), choices]
+        network, last_cell = self.central.network, self.central.allocation.cell
+        baseline = self._start_costs
+        if batch.baseline is not None:
+            expert = self.central.expert
+            baseline = self._costs(network, self._expert_cell, expert)
+            self._expert_cell = expert.cell
+        _, reward, terminated, truncated, info = self.central.step(choices)
+        rewards = [reward] * len(agents)
+        if self._individual:
+            lead = baseline - self._costs(network, last_cell, batch.played[0])
+            rewards = (lead / batch.episodes["scale"][0]).tolist()
+        self.agents = [] if truncated else agents
+        return (
+            self._observe(),
+            dict(zip(agents, rewards, strict=True)),
+            dict.fromkeys(agents, terminated),
+            dict.fromkeys(agents, truncated),
+            {agent: info | {"invalid_action": bool(masked[j])} for j, agent in enumerate(agents)},
+        )
+
+    def state(self) -> NDArray[np.float32]:
+        """The central observation as one flat array, for centralised training."""
+        return self.central._live.observer.buffer.copy()
+
+    def expert_action(self) -> dict[str, int]:
+        """The expert's choice for each agent."""
+        return dict(zip(self.possible_agents, self.central.expert_action().tolist(), strict=True))
+
+    def render(self) -> Any:
+        return self.central.render()
+
+    def close(self) -> None:
+        self.central.close()
+
+    def _costs(self, network: Network, last_cell: Ints, now: Allocation) -> Floats:
+        """Each user's part of a step's cost."""
+        lost = lost_rate(last_cell, now, self._batch.handover_cost)
+        return network.power_weight * now.power + network.weight * (now.slack + lost)
+
+    def _observe(self) -> LocalObservations:
+        """Each user's candidates, then its velocity and the episode's progress."""
+        batch, n_users = self._batch, len(self.possible_agents)
+        observer = batch.observer
+        local = np.column_stack(
+            [
+                observer.candidates_of_all(batch.tables, batch.links, batch.episodes).reshape(
+                    n_users, -1
+                ),
+                observer.view("velocity_x")[0],
+                observer.view("velocity_y")[0],
+                observer.view("progress")[0].repeat(n_users),
+            ]
+        )
+        masks = batch.masks().reshape(n_users, -1).astype(np.int8)
+        return {
+            agent: {"observation": local[j], "action_mask": masks[j]}
+            for j, agent in enumerate(self.possible_agents)
+        }

@@ -1,0 +1,213 @@
+"""What has to hold for every id, with a test for each fault that similar environments have had."""
+
+import copy
+import pickle
+import warnings
+
+import gymnasium
+import numpy as np
+import pytest
+from gymnasium.utils.env_checker import check_env, data_equivalence
+
+from environments import IDS, ONLINE, play, small, total
+from hetnet_gym import allocate_power, make_network
+from networks import assert_feasible
+
+pytestmark = pytest.mark.parametrize("env_id", IDS)
+
+
+def make(env_id, **arguments):
+    env = gymnasium.make(env_id, **small(env_id) | arguments)
+    env.action_space.seed(0)
+    return env
+
+
+def test_checkers_pass_without_a_warning(env_id):
+    checker = pytest.importorskip("stable_baselines3.common.env_checker")
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        warnings.filterwarnings("ignore", ".*found no display")
+        check_env(gymnasium.make(env_id, render_mode="rgb_array").unwrapped)
+        checker.check_env(gymnasium.make(env_id), skip_render_check=True)
+
+
+def test_the_expert_returns_zero(env_id):
+    env = gymnasium.make(env_id)
+    for seed in range(2):
+        env.reset(seed=seed)
+        assert total(play(env, env.unwrapped.expert_action)) == pytest.approx(0, abs=1e-9)
+
+
+def test_seeds_decide_the_episodes(env_id):
+    def episodes(seed):
+        env = make(env_id)
+        return [env.reset(seed=seed), play(env, env.action_space.sample), env.reset()]
+
+    assert data_equivalence(episodes(1), episodes(1), exact=True)
+    assert not data_equivalence(episodes(1)[0], episodes(2)[0])
+    assert not data_equivalence(episodes(1)[0], episodes(1)[2])
+
+
+def test_sources_of_randomness_do_not_share_a_stream(env_id):
+    first, second = make(env_id), make(env_id, demand_range=(5, 6))
+    first.reset(seed=3)
+    second.reset(seed=3)
+    np.testing.assert_array_equal(first.unwrapped.network.gain, second.unwrapped.network.gain)
+    assert second.unwrapped.network.demand.max() > first.unwrapped.network.demand.max()
+
+
+def test_settings_are_never_ignored(env_id):
+    for wrong, right in (("n_user", "n_users"), ("solvr", "solver"), ("basline", "baseline")):
+        with pytest.raises(ValueError, match=f"did you mean '{right}'"):
+            gymnasium.make(env_id, **{wrong: 3})
+    with pytest.raises(ValueError, match="did you mean 'sortinghat'"):
+        gymnasium.make(env_id, baseline="sortinhat")
+    env = make(env_id, scenario="paper-ofdma", n_users=7, n_channels=2, noise=0.5)
+    env.reset(seed=0)
+    network = env.unwrapped.network
+    assert (network.n_users, network.n_channels, network.noise) == (7, 2, 0.5)
+
+
+def test_rates_count_interference_and_only_that_of_active_cells(env_id):
+    env = make(env_id, scenario="paper-ofdma", n_cells=12, n_channels=2, selective_fading=True)
+    env.reset(seed=0)
+    for _ in range(3):
+        env.step(env.action_space.sample())
+        network, found = env.unwrapped.network, env.unwrapped.allocation
+        assert_feasible(network, found)
+        assert found == allocate_power(network, found.cell, found.channel)
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        {"scenario": "3gpp-hetnet"},
+        {"n_cells": 60, "n_users": 200, "n_channels": 30},
+        {"n_cells": 1, "n_users": 1, "n_channels": 1},
+        {"side": 1e-3},
+        {"side": 1e9},
+        {"demand_range": (0, 0)},
+        {"max_power": 0},
+        {"backhaul": 0},
+    ],
+    ids=str,
+)
+def test_observations_lie_in_their_space_with_its_dtype(env_id, arguments):
+    env = gymnasium.make(env_id, **arguments)
+    first, info = env.reset(seed=0)
+    observation, reward, _, _, later = env.step(env.action_space.sample())
+    assert np.isfinite(reward)
+    assert info.keys() == later.keys()
+    for key, space in env.observation_space.items():
+        for value in (first[key], observation[key]):
+            assert value.dtype == space.dtype == np.float32
+            assert value in space, key
+        assert not np.shares_memory(first[key], observation[key])
+
+
+@pytest.mark.parametrize("solver", ["native", "ecos"])
+@pytest.mark.parametrize("clone", [copy.deepcopy, lambda env: pickle.loads(pickle.dumps(env))])
+def test_a_copy_goes_on_as_the_original_does(env_id, solver, clone):
+    env = make(env_id, solver=solver, n_users=3, render_mode="rgb_array")
+    env.reset(seed=0)
+    env.step(env.action_space.sample())
+    if solver == "native":
+        env.render()
+    twin, action = clone(env), env.action_space.sample()
+    assert data_equivalence(twin.step(action), env.step(action), exact=True)
+    assert data_equivalence(twin.reset(), env.reset(), exact=True)
+
+
+def test_masks_come_through_worker_processes(env_id):
+    pytest.importorskip("sb3_contrib")
+    from sb3_contrib.common.maskable.utils import get_action_masks
+    from stable_baselines3.common.env_util import make_vec_env
+    from stable_baselines3.common.vec_env import SubprocVecEnv
+
+    arguments = small(env_id) | {"n_channels": 2, "allowed_channels": [[1, 1], [1, 0]] * 2}
+    workers = make_vec_env(
+        f"hetnet_gym:{env_id}", 1, 4, env_kwargs=arguments, vec_env_cls=SubprocVecEnv
+    )
+    workers.reset()
+    masks = get_action_masks(workers)
+    workers.close()
+    env = gymnasium.make(env_id, **arguments)
+    env.reset(seed=4)
+    np.testing.assert_array_equal(masks[0], env.unwrapped.action_masks())
+
+
+def test_rendering_needs_no_display(env_id, monkeypatch):
+    monkeypatch.delenv("DISPLAY", raising=False)
+    env = make(env_id, render_mode="rgb_array")
+    env.reset(seed=0)
+    before = env.render()
+    env.step(env.action_space.sample())
+    assert before.dtype == np.uint8
+    assert before.shape[2] == 3
+    assert (env.render() != before).any()
+
+
+def test_features_mean_the_same_at_any_size(env_id):
+    """So that a policy need not be tied to one number of users."""
+    spaces = [make(env_id, n_users=n).observation_space for n in (5, 50)]
+    assert spaces[0].keys() == spaces[1].keys()
+    for key, space in spaces[0].items():
+        assert spaces[1][key].shape[0] in (space.shape[0], 10 * space.shape[0])
+        assert (space.low[0], space.high[0]) == (spaces[1][key].low[0], spaces[1][key].high[0])
+
+
+def test_masked_choices_leave_the_user_as_it_was(env_id):
+    allowed = np.array([[1, 0, 0], [0, 1, 0], [0, 0, 1], [0, 0, 0]], bool)
+    env = make(
+        env_id,
+        n_channels=3,
+        allowed_channels=allowed,
+        **({"speed_mps": 0} if env_id == ONLINE else {}),
+    )
+    env.reset(seed=0)
+    before = env.unwrapped.allocation
+    masks = env.unwrapped.action_masks().reshape(*env.action_space.shape, -1)
+    assert masks.any(axis=-1).all()
+    assert env.step(masks.argmin(axis=-1))[4]["invalid_action"]
+    after = env.unwrapped.allocation
+    assert (after.cell == before.cell).all()
+    assert (after.channel == before.channel).all()
+    masks = env.unwrapped.action_masks().reshape(*env.action_space.shape, -1)
+    assert not env.step(masks.argmax(axis=-1))[4]["invalid_action"]
+
+
+def test_bad_input_leaves_the_environment_as_it_was(env_id):
+    env, twin = make(env_id), make(env_id)
+    env.reset(seed=0)
+    twin.reset(seed=0)
+    good = env.action_space.sample()
+    for action in (good + 1000, good * 0 - 1, good * np.nan, good + 0.5, [0, 0], None, "1"):
+        for call in (env.step, env.unwrapped.simulate):
+            with pytest.raises(ValueError, match="action"):
+                call(action)
+    for options in ({"netwrk": 1}, {"network": 1}, {"network": make_network("paper-cdma", 0)}):
+        with pytest.raises(ValueError, match="network"):
+            env.reset(seed=9, options=options)
+    with pytest.raises(ValueError, match="seed"):
+        env.reset(seed=-1)
+    assert data_equivalence(env.step(good), twin.step(good), exact=True)
+    assert data_equivalence(env.reset(), twin.reset(), exact=True)
+
+
+def test_simulate_foretells_the_step_without_taking_it(env_id):
+    env = make(env_id, **({"handover_cost": 0} if env_id == ONLINE else {}))
+    env.reset(seed=0)
+    before, action = env.unwrapped.allocation, env.action_space.sample()
+    foreseen = env.unwrapped.simulate(action)
+    assert env.unwrapped.allocation == before
+    assert env.step(action)[4]["objective"] == foreseen.objective
+
+
+def test_no_step_outside_an_episode(env_id):
+    env = make(env_id).unwrapped
+    with pytest.raises(gymnasium.error.ResetNeeded):
+        env.action_masks()
+    env.reset()
+    play(env, env.action_space.sample)
+    with pytest.raises(gymnasium.error.ResetNeeded):
+        env.step(env.action_space.sample())
