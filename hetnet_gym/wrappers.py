@@ -15,7 +15,7 @@ from hetnet_gym.envs.observations import Observation
 __all__ = ["FlattenVectorObservation", "MaskedObservation"]
 
 
-class MaskedObservation(gymnasium.ObservationWrapper[Observation, Any, Any], RecordConstructorArgs):
+class MaskedObservation(gymnasium.ObservationWrapper[Any, Any, Any], RecordConstructorArgs):
     """Two flat float32 Boxes, as RLlib wants them: `observations` and `action_mask`."""
 
     def __init__(self, env: gymnasium.Env[Any, Any]) -> None:
