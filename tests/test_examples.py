@@ -1,0 +1,118 @@
+"""Every file in examples/ is run: briefly, if it takes `--steps` or `--episodes`."""
+
+import runpy
+import sys
+from pathlib import Path
+
+import gymnasium
+import numpy as np
+import pytest
+
+from hetnet_agents import compare
+from hetnet_agents.comparison.statistics import paired_interval
+
+TESTS = Path(__file__).parent
+EXAMPLES = TESTS.parent / "examples"
+EXTRAS = {"minari", "moviepy", "pettingzoo", "sb3_contrib", "stable_baselines3", "torch"}
+SHORT = {"--steps": 2000, "--episodes": 4}
+# Files that need more than running, and what runs them.
+RUN_BY = {
+    "a2c.py": Path(__file__),
+    "dqn.py": Path(__file__),
+    "maskable_ppo.py": Path(__file__),
+    "minari_datasets.py": Path(__file__),
+    "own_scenario.toml": EXAMPLES / "own_scenario.py",
+    "ppo.py": Path(__file__),
+    "rllib.py": TESTS / "ecosystem" / "ray_checks.py",  # Ray must never start outside its sandbox
+    "single_file.py": Path(__file__),
+    "zoo_ppo.yml": TESTS / "ecosystem" / "test_zoo.py",
+}
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch):
+    """Runs an example in an empty folder, and gives its variables."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(name, *arguments):
+        monkeypatch.setattr(sys, "argv", [name, *map(str, arguments)])
+        try:
+            return runpy.run_path(str(EXAMPLES / name), run_name="__main__")
+        except ModuleNotFoundError as error:
+            if error.name in EXTRAS:
+                pytest.skip(f"{error.name} is not installed")
+            raise
+
+    return run
+
+
+@pytest.mark.parametrize(
+    "name", sorted({path.name for path in EXAMPLES.glob("[!._]*")} - set(RUN_BY))
+)
+def test_example_runs(name, run, capsys):
+    assert name.endswith(".py"), "say in RUN_BY what runs this file"
+    source = (EXAMPLES / name).read_text()
+    run(name, *(f"{flag}={value}" for flag, value in SHORT.items() if f'"{flag}"' in source))
+    printed = capsys.readouterr().out
+    assert printed
+    assert "failed" not in printed
+
+
+@pytest.mark.parametrize(
+    ("name", "agent", "steps"),
+    [
+        ("ppo.py", "PPO", 32_000),
+        ("dqn.py", "DQN", 16_000),
+        ("maskable_ppo.py", "MaskablePPO", 3200),
+    ],
+)
+def test_a_short_run_beats_random(run, name, agent, steps):
+    comparison = run(name, "--steps", steps)["comparison"]
+    assert paired_interval(comparison.values(agent) - comparison.values("random"))[1] < 0
+
+
+def test_a_short_run_of_a2c_beats_random(run, capsys):
+    run("a2c.py", "--steps", 80_000)
+    learned, expert = (line.split() for line in capsys.readouterr().out.splitlines())
+    random = compare("random", "paper-cdma", networks=100)
+    env = gymnasium.make("hetnet/PairingSequential-v0").unwrapped
+    demands = [env.reset(seed=seed) and env.network.demand.sum() for seed in random.seeds]
+    assert float(learned[3].rstrip(",")) > np.mean(-random.differences("random") / demands) + 0.1
+    assert float(expert[3].rstrip(",")) == 0
+
+
+def test_the_single_file_learns(run):
+    returns = run("single_file.py", "--steps", 64_000)["returns"]
+    assert np.mean(returns[-3:]) > np.mean(returns[:3]) + 0.05
+
+
+@pytest.mark.filterwarnings("ignore:.*is set to None")
+def test_minari_datasets_replay_exactly(run, tmp_path, monkeypatch):
+    minari = pytest.importorskip("minari")
+    monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path))
+    run("minari_datasets.py", "--episodes", 1)
+    run("minari_datasets.py", "--episodes", 4)  # replaces the first
+    returns = {}
+    for name in ("expert", "mixed"):
+        dataset = minari.load_dataset(f"hetnet/joint/{name}-v0")
+        env = dataset.recover_environment()
+        returns[name] = [episode.rewards.sum() for episode in dataset]
+        for seed, episode in enumerate(dataset):
+            observations = [env.reset(seed=seed)[0]]
+            steps = [env.step(action) for action in episode.actions]
+            observations += [step[0] for step in steps]
+            for key, saved in episode.observations.items():
+                np.testing.assert_equal(saved, [seen[key] for seen in observations])
+            assert episode.rewards.tolist() == [step[1] for step in steps]
+            assert episode.terminations.tolist() == [step[2] for step in steps]
+            assert episode.infos["objective"][-1] == steps[-1][4]["objective"]
+    assert returns["expert"] == pytest.approx([0] * 4, abs=1e-9)
+    assert returns["mixed"][0] == pytest.approx(0, abs=1e-9)
+    assert returns["mixed"][3] < -0.1
+
+
+@pytest.mark.parametrize("name", RUN_BY)
+def test_what_is_said_to_run_a_file_names_it(name):
+    assert (EXAMPLES / name).exists()
+    source, table = RUN_BY[name].read_text(), RUN_BY[name] == Path(__file__)
+    assert source.count(name) + source.count(f'with_suffix("{Path(name).suffix}")') > table
