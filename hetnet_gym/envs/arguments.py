@@ -13,7 +13,7 @@ from hetnet_gym.model.network import Network
 from hetnet_gym.scenarios import Scenario, ScenarioLike, is_layout, layout_scenario, make_scenario
 
 RENDER_MODES = ("human", "rgb_array")
-METADATA = {"render_modes": list(RENDER_MODES), "render_fps": 4}
+METADATA: dict[str, Any] = {"render_modes": list(RENDER_MODES), "render_fps": 4}
 _COMMON = ("scenario", "solver", "baseline", "render_mode", "threads", "autoreset_mode", "reward")
 
 

@@ -169,8 +169,7 @@ class Batch(ABC):
             list(_pool(os.getpid(), self.threads).map(self._solve_part, parts))
 
     def _solve_part(self, rows: slice) -> None:
-        tables = Tables(*(table[rows] for table in self.tables))
-        solve_batch(tables, self.links[rows], self.scores[rows], self.ofdma)
+        solve_batch(self.tables.rows(rows), self.links[rows], self.scores[rows], self.ofdma)
 
     def _solve_conic(self) -> None:
         links = self.links

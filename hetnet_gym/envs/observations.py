@@ -6,15 +6,14 @@ from typing import Any
 
 import numpy as np
 from gymnasium import spaces
-from numpy.typing import NDArray
 
 from hetnet_gym._jit import lean_kernel, subroutine
 from hetnet_gym.envs.actions import Actions
 from hetnet_gym.envs.candidates import N_FEATURES, SLOT, TALLY, describe_choices
 from hetnet_gym.model.rates import layer
-from hetnet_gym.model.tables import Floats, Ints, Records, Tables
+from hetnet_gym.model.tables import Floats, Floats32, Ints, Record, Records, Tables
 
-Observation = dict[str, NDArray[np.float32]]
+Observation = dict[str, Floats32]
 
 CELL_KEYS = ("cell_x", "cell_y", "max_power", "power_use", "backhaul_use", "channel_use")
 USER_KEYS = ("user_x", "user_y", "demand", "weight", "slack", "power", "cell", "channel")
@@ -63,7 +62,7 @@ class Observer:
         vars(self).update(state)
         self._make_views()  # copying turns views into arrays of their own
 
-    def space(self) -> spaces.Dict:
+    def space(self) -> spaces.Space[Any]:
         return spaces.Dict(
             {
                 key: spaces.Box(-1.0 if key in SIGNED_KEYS else 0.0, 1.0, (width,), np.float32)
@@ -71,7 +70,7 @@ class Observer:
             }
         )
 
-    def view(self, key: str) -> NDArray[np.float32]:
+    def view(self, key: str) -> Floats32:
         return self.buffer[self.slices[key]].reshape(self.size, -1)
 
     def single(self) -> Observation:
@@ -132,7 +131,7 @@ def _unit(value: float) -> float:
 
 
 @subroutine
-def _fit_frame(cells: Records, users: Records, episode: Records) -> None:
+def _fit_frame(cells: Records, users: Records, episode: Record) -> None:
     """Set the smallest square that holds every position."""
     left = bottom = right = top = -math.inf
     for a in range(len(cells) + len(users)):
@@ -140,8 +139,8 @@ def _fit_frame(cells: Records, users: Records, episode: Records) -> None:
         y = cells[a].y if a < len(cells) else users[a - len(cells)].y
         left, right = _larger(left, -x), _larger(right, x)
         bottom, top = _larger(bottom, -y), _larger(top, y)
-    episode["left"], episode["bottom"] = -left, -bottom
-    episode["side"] = _larger(_larger(right + left, top + bottom), 1e-100)
+    episode.left, episode.bottom = -left, -bottom
+    episode.side = _larger(_larger(right + left, top + bottom), 1e-100)
 
 
 @lean_kernel
@@ -152,9 +151,9 @@ def _see_networks(
     episodes: Records,
     rows: Ints,
     frame: bool,
-    per_cell: Floats,
-    per_user: Floats,
-    log_gain: Floats,
+    per_cell: Floats32,
+    per_user: Floats32,
+    log_gain: Floats32,
 ) -> None:
     _, n_cells, n_users, shown = log_gain.shape
     for r in range(len(rows)):
@@ -199,8 +198,8 @@ def _see_links(
     episodes: Records,
     slots: Records,
     used: Floats,
-    per_cell: Floats,
-    per_user: Floats,
+    per_cell: Floats32,
+    per_user: Floats32,
 ) -> None:
     n_cells, n_users, n_channels = cells.shape[1], users.shape[1], len(slots)
     per_cell_index = 1.0 / (n_cells - 1) if n_cells > 1 else 0.0
@@ -241,7 +240,7 @@ def _see_candidates(
     choose_channel: bool,
     slots: Records,
     tallies: Records,
-    out: Floats,
+    out: Floats32,
 ) -> None:
     """Describe the acting user of each episode, or every user if `out` has room for them all."""
     each = len(out) // len(links)

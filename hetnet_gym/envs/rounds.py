@@ -11,7 +11,7 @@ from hetnet_gym.envs.batch import Batch
 from hetnet_gym.envs.observations import ACTING
 from hetnet_gym.model.allocation import Allocation
 from hetnet_gym.model.network import Network
-from hetnet_gym.model.tables import Floats, Ints, Records
+from hetnet_gym.model.tables import Floats32, Ints, Records
 from hetnet_gym.scenarios import Scenario, draw_tables, make_network
 from hetnet_gym.solvers.assignments import assign_plainly
 from hetnet_gym.solvers.sortinghat import sortinghat
@@ -107,8 +107,8 @@ def _record(
     first: bool,
     own_baseline: bool,
     rounds: int,
-    per_user: Floats,
-    progress: Floats,
+    per_user: Floats32,
+    progress: Floats32,
 ) -> None:
     """Account for a step, or for the `first` state: reward, end, progress and who acts next."""
     turns = order.shape[1]

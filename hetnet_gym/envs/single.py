@@ -125,9 +125,10 @@ class HetNetEnv(gymnasium.Env[Observation, Any]):
 
     def _result(self) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
         batch = self._batch
-        reward, terminated, truncated, *values = batch.episodes.item(0)
+        episode: Any = batch.episodes.item(0)
+        reward, terminated, truncated = episode[:3]
         self._running = not (terminated or truncated)
         if self.render_mode == "human":
             self.render()
-        info = dict(zip(batch.info_keys, values, strict=False))
+        info = dict(zip(batch.info_keys, episode[3:], strict=False))
         return batch.observer.single(), reward, terminated, truncated, info

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from hetnet_gym._jit import allocating_subroutine, kernel, subroutine
-from hetnet_gym.model.tables import Floats, Ints, Records
+from hetnet_gym.model.tables import Floats, Ints, Record, Records
 
 LN2 = math.log(2.0)
 
@@ -92,7 +92,7 @@ def deliver(gain: Floats, backhaul: float, users: Records, links: Records, serve
 
 
 @subroutine
-def total_up(cells: Records, users: Records, links: Records, score: Records) -> None:
+def total_up(cells: Records, users: Records, links: Records, score: Record) -> None:
     """Set the objective (10) and the throughput of one network's `score`, a single record."""
     objective, throughput = 0.0, 0.0
     for j in range(len(links)):
@@ -100,8 +100,8 @@ def total_up(cells: Records, users: Records, links: Records, score: Records) -> 
         objective += cells[link.cell].power_weight * link.power
         objective += users[j].weight * (users[j].demand - link.rate)
         throughput += link.rate
-    score["objective"] = objective
-    score["throughput"] = throughput
+    score.objective = objective
+    score.throughput = throughput
 
 
 @kernel

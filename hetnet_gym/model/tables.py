@@ -4,7 +4,7 @@ Every array has a leading axis over networks, so that one kernel serves a single
 of one) and a vector environment alike. CDMA is laid out as one subchannel, numbered 0.
 """
 
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +13,8 @@ Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
 Records = NDArray[Any]
+Record: TypeAlias = Any  # one element of Records
+Floats32 = NDArray[np.float32]
 
 CELL = np.dtype([(name, "f8") for name in ("max_power", "backhaul", "power_weight", "x", "y")])
 USER = np.dtype([(name, "f8") for name in ("demand", "weight", "sinr_scale", "x", "y")])
@@ -37,6 +39,10 @@ class Tables(NamedTuple):
     cells: Records  # (B, M) of CELL
     users: Records  # (B, N) of USER
     allowed: Bools  # (B, M, K)
+
+    def rows(self, rows: slice) -> "Tables":
+        """A view of some of the networks."""
+        return Tables(self.gain[rows], self.cells[rows], self.users[rows], self.allowed[rows])
 
 
 def empty_tables(size: int, n_cells: int, n_users: int, n_channels: int, layers: int) -> Tables:

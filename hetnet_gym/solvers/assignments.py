@@ -23,7 +23,7 @@ def strongest_cell(network: Network) -> Ints:
     """Each user's cell of largest gain, among the cells that allow a subchannel."""
     links = np.zeros((1, network.n_users), LINK)
     assign_plainly(network._tables.gain, network._tables.allowed, links, _ONLY_ROW, True, True)
-    return links["cell"][0].copy()
+    return np.array(links["cell"][0])
 
 
 def round_robin_channels(network: Network, cell: Ints) -> Ints | None:
@@ -33,7 +33,7 @@ def round_robin_channels(network: Network, cell: Ints) -> Ints | None:
     links = np.zeros((1, network.n_users), LINK)
     links["cell"] = cell
     assign_plainly(network._tables.gain, network._tables.allowed, links, _ONLY_ROW, False, True)
-    return links["channel"][0].copy()
+    return np.array(links["channel"][0])
 
 
 @subroutine

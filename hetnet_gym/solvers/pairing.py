@@ -64,7 +64,7 @@ def _hull(network: Network, snr: Floats, cost: Floats, solver: str) -> tuple[Int
         users = np.arange(network.n_users)[:, None]
         snr, cost = snr[users, candidates], cost[users, candidates]
     else:
-        candidates = np.tile(np.arange(network.n_cells), (network.n_users, 1))
+        candidates = np.arange(network.n_cells)[None].repeat(network.n_users, axis=0)
     if solver == "ecos":
         from hetnet_gym.solvers.conic import hull as conic
 

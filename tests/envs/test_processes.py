@@ -71,7 +71,8 @@ def refuse(*arguments, **options):
 tempfile.TemporaryFile = refuse
 from hetnet_gym import Network, evaluate
 from hetnet_gym.model.rates import score_powers
-print(evaluate(Network([[3]], 1, [1], [9]), [0], None, [1]).throughput, score_powers.stats.cache_path)
+allocation = evaluate(Network([[3]], 1, [1], [9]), [0], None, [1])
+print(allocation.throughput, score_powers.stats.cache_path)
 """
     assert run(source, tmp_path) == "2.0 None"
 

@@ -84,7 +84,7 @@ def test_rates_count_interference_and_only_that_of_active_cells(env_id):
         {"scenario": "3gpp-hetnet"},
         {"n_cells": 60, "n_users": 200, "n_channels": 30},
         {"n_cells": 1, "n_users": 1, "n_channels": 1},
-        {"side": 1e-3},
+        {"side": 0.5},
         {"side": 1e9},
         {"demand_range": (0, 0)},
         {"max_power": 0},

@@ -10,7 +10,7 @@ import numpy as np
 
 from hetnet_gym._jit import kernel, subroutine
 from hetnet_gym.model.rates import LN2, capacity, deliver, total_up
-from hetnet_gym.model.tables import Floats, Ints, Records
+from hetnet_gym.model.tables import Floats, Ints, Record, Records
 
 # One user of the cell being solved. At level x it takes clip(slope * x - offset, 0, cap).
 VESSEL = np.dtype(
@@ -19,10 +19,10 @@ VESSEL = np.dtype(
 
 
 @subroutine
-def _amount(vessel: Records, level: float) -> float:
-    amount: float = vessel["slope"] * level - vessel["offset"]
-    if amount > vessel["cap"]:
-        return float(vessel["cap"])
+def _amount(vessel: Record, level: float) -> float:
+    amount: float = vessel.slope * level - vessel.offset
+    if amount > vessel.cap:
+        return float(vessel.cap)
     return amount if amount > 0.0 else 0.0
 
 
@@ -61,7 +61,7 @@ def _level(vessels: Records, total: float) -> float:
 
 
 @subroutine
-def _fill_power(vessels: Records, cell: Records, marginal: float, margin: float) -> float:
+def _fill_power(vessels: Records, cell: Record, marginal: float, margin: float) -> float:
     """Water-fill at the backhaul price `marginal - margin`; return the cell's total rate.
 
     The price comes in two parts because the margin can be far below the weights' rounding.
@@ -76,14 +76,14 @@ def _fill_power(vessels: Records, cell: Records, marginal: float, margin: float)
         vessel.cap = vessel.need if on else 0.0
         top = vessel.weight if vessel.weight > top else top
     # A floor under the cost of power keeps rates continuous in the price when power is free.
-    cost = cell["power_weight"] + 1e-14 * top / cell["max_power"]
-    level = _level(vessels, cell["max_power"])
+    cost = cell.power_weight + 1e-14 * top / cell.max_power
+    level = _level(vessels, cell.max_power)
     if level * cost * LN2 > 1.0:
         level = 1.0 / (cost * LN2)
     total = 0.0
     for a in range(len(vessels)):
         vessels[a].power = _amount(vessels[a], level)
-        if cell["backhaul"] < math.inf:
+        if cell.backhaul < math.inf:
             total += capacity(vessels[a].gain * vessels[a].power)
     return total
 
@@ -114,23 +114,23 @@ def _next_weight(vessels: Records, ceiling: float) -> float:
 
 
 @subroutine
-def _price_backhaul(vessels: Records, cell: Records) -> None:
+def _price_backhaul(vessels: Records, cell: Record) -> None:
     """Find the powers of a cell whose backhaul binds."""
     # Lower the price from one weight to the next until the backhaul overflows.
     top = marginal = _next_weight(vessels, math.inf)
     while True:
         lower = _next_weight(vessels, marginal)
-        if _fill_power(vessels, cell, lower, 0.0) > cell["backhaul"] or lower == 0.0:
+        if _fill_power(vessels, cell, lower, 0.0) > cell.backhaul or lower == 0.0:
             break
         marginal = lower
     if marginal == top:
-        _fill_backhaul(vessels, cell["backhaul"])
+        _fill_backhaul(vessels, cell.backhaul)
         return
     high = marginal - lower
     low = 1e-60 * high
     for _ in range(48):
         margin = math.sqrt(low) * math.sqrt(high)
-        if _fill_power(vessels, cell, marginal, margin) > cell["backhaul"]:
+        if _fill_power(vessels, cell, marginal, margin) > cell.backhaul:
             high = margin
         else:
             low = margin
@@ -138,11 +138,11 @@ def _price_backhaul(vessels: Records, cell: Records) -> None:
 
 @subroutine
 def solve_cell(
-    gain: Floats, cell: Records, users: Records, links: Records, served: Ints, scratch: Records
+    gain: Floats, cell: Record, users: Records, links: Records, served: Ints, scratch: Records
 ) -> None:
     """Set the optimal powers, and the rates, of the users `served` by one cell."""
     vessels = scratch[: len(served)]
-    budget = cell["max_power"] if cell["backhaul"] > 0.0 else 0.0
+    budget = cell.max_power if cell.backhaul > 0.0 else 0.0
     for a in range(len(served)):
         j = served[a]
         vessel = vessels[a]
@@ -150,7 +150,7 @@ def solve_cell(
         vessel.weight = users[j].weight
         need = math.expm1(LN2 * users[j].demand) / vessel.gain if vessel.gain > 1e-200 else 0.0
         vessel.need = need if need < budget else budget
-    if _fill_power(vessels, cell, 0.0, 0.0) > cell["backhaul"]:
+    if _fill_power(vessels, cell, 0.0, 0.0) > cell.backhaul:
         _price_backhaul(vessels, cell)
     used = 0.0
     for a in range(len(served)):
@@ -158,7 +158,7 @@ def solve_cell(
     shrink = budget / used if used > budget else 1.0  # rounding only
     for a in range(len(served)):
         links[served[a]].power = shrink * vessels[a].power
-    deliver(gain, cell["backhaul"], users, links, served)
+    deliver(gain, cell.backhaul, users, links, served)
 
 
 @kernel

@@ -61,8 +61,11 @@ def _dual(offers: Records, users: Records, prices: Records, temperature: float) 
             )
             # Between nothing and the demand, the Hessian of worth is bend * (tilt, 1)(tilt, 1)'.
             offer.bend = 1.0 / (worth * LN2) if 0.0 < offer.rate < demand else 0.0
-            offer.share = worth * offer.rate - cost * offer.power
+            offer.share = worth * offer.rate - cost * offer.power if offer.rate > 0.0 else 0.0
             best = offer.share if offer.share > best else best
+        if best == 0.0:  # no cell is worth anything to this user, who takes nothing
+            value += temperature * math.log(offers.shape[1])
+            continue
         total = 0.0
         for c in range(offers.shape[1]):
             offer = offers[j, c]
@@ -182,7 +185,7 @@ def hull_rates(
     `snr` is the SINR that a unit of power gives, and `cost` what that unit costs; both are (N, C).
     A cell without power or backhaul has to have an `snr` of 0.
     """
-    offers = np.empty(snr.shape, OFFER)
+    offers: Records = np.empty(snr.shape, OFFER)
     prices = np.empty(2 * len(cells), PRICE)
     for j in range(len(offers)):
         for c in range(offers.shape[1]):

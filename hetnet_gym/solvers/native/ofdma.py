@@ -160,5 +160,5 @@ def find_powers(
                 break
             for k in range(len(first) - 1):
                 settle(streams[first[k] : first[k + 1]], cross[first[k] :])
-            opening = scale * (barrier if run == 0 else RESTART_BARRIER)
+            opening = scale * (barrier if run == 0 else 3.0 * LAST_BARRIER)
             kept = _descend(streams, limits, first, own_links, matrices, opening, scale, kept)

@@ -6,7 +6,7 @@ import numpy as np
 
 from hetnet_gym._jit import subroutine
 from hetnet_gym.model.rates import LN2, capacity, layer
-from hetnet_gym.model.tables import Floats, Ints, Records
+from hetnet_gym.model.tables import Floats, Ints, Record, Records
 from hetnet_gym.solvers.native.blocks import listen
 
 SITE = np.dtype(
@@ -151,20 +151,20 @@ def settle(block: Records, cross: Floats) -> None:
 
 
 @subroutine
-def _is_on(stream: Records) -> bool:
-    return bool(stream["rate"] > 1e-4 or stream["rate"] > 1e-4 * stream["target"])
+def _is_on(stream: Record) -> bool:
+    return bool(stream.rate > 1e-4 or stream.rate > 1e-4 * stream.target)
 
 
 @subroutine
 def revive(block: Records, cross: Floats, limits: Records) -> bool:
-    """Switch on a user that only the barrier keeps off; return whether there was one.
+    """Raise a user that only the barrier keeps down; return whether there was one.
 
     The barrier leaves every switched-off user a trace of power. Next to a cell, that trace can
     drown a user that is worth serving once it is gone.
     """
     for a in range(len(block)):
         stream = block[a]
-        if _is_on(stream):
+        if stream.rate > 0.5 or stream.room < 0.01 * stream.target * stream.heard:
             continue
         heard, worth = 1.0, stream.weight
         for b in range(len(block)):
@@ -172,11 +172,13 @@ def revive(block: Records, cross: Floats, limits: Records) -> bool:
         if stream.backhaul_limit >= 0:
             worth -= limits[stream.backhaul_limit].price
         cost = stream.floor_price + worth * stream.own_slope
-        if heard < 0.9 * stream.heard and worth * stream.gain > 1.05 * LN2 * heard * cost > 0.0:
+        slope = worth * stream.gain / (LN2 * (heard + stream.gain * stream.power))
+        if heard < 0.9 * stream.heard and slope > 1.05 * cost > 0.0:
             for b in range(len(block)):
                 block[b].power *= 1.0 if _is_on(block[b]) else 1e-6
             most = 0.3 * limits[stream.power_limit].bound
-            stream.power = heard / stream.gain if heard < most * stream.gain else most
+            wanted = heard / stream.gain if heard < most * stream.gain else most
+            stream.power = wanted if wanted > stream.power else stream.power
             return True
     return False
 
