@@ -11,20 +11,35 @@ if TYPE_CHECKING:
     from hetnet_agents.comparison.run import compare
     from hetnet_agents.exact.bound import lower_bound
     from hetnet_agents.learning.policy import CandidatePolicy as CandidatePolicy
+    from hetnet_agents.online.comparison import OnlineComparison, compare_online
+    from hetnet_agents.online.registry import make_online_agent
     from hetnet_agents.registry import make_agent
 
 # SB3VecEnv and CandidatePolicy are public too, but need PyTorch, which `import *` must not.
-__all__ = ["Comparison", "ExpertPolicy", "PolicyAgent", "compare", "lower_bound", "make_agent"]
+__all__ = [
+    "Comparison",
+    "ExpertPolicy",
+    "OnlineComparison",
+    "PolicyAgent",
+    "compare",
+    "compare_online",
+    "lower_bound",
+    "make_agent",
+    "make_online_agent",
+]
 
 _MODULES = {
     "CandidatePolicy": "learning.policy",
     "Comparison": "comparison.result",
     "ExpertPolicy": "adapters.expert_policy",
+    "OnlineComparison": "online.comparison",
     "PolicyAgent": "adapters.policy_agent",
     "SB3VecEnv": "adapters.vec_env",
     "compare": "comparison.run",
+    "compare_online": "online.comparison",
     "lower_bound": "exact.bound",
     "make_agent": "registry",
+    "make_online_agent": "online.registry",
 }
 
 

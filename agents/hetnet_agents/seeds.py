@@ -12,6 +12,11 @@ TEST_SEED = 2**40
 VALIDATION_SEED = 2**41
 
 
+def held_out_seeds(count: int, validation: bool) -> tuple[int, ...]:
+    first = VALIDATION_SEED if validation else TEST_SEED
+    return tuple(range(first, first + count))
+
+
 def network_rng(seed: int, network: Network) -> np.random.Generator:
     """A generator that depends on `seed` and the network alone, not on what was solved before."""
     require_network(network)

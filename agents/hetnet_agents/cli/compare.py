@@ -1,17 +1,20 @@
 """`hetnet compare`."""
 
+from collections.abc import Callable
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Option
 
 from hetnet_agents.cli.options import (
-    EnvOption,
     JsonOption,
     NetworkOption,
     ScenarioChoice,
     choose_agents,
+    is_online,
+    parse_agents,
     with_scenario_flags,
 )
 from hetnet_agents.cli.output import check_output, print_table, progress, say
@@ -31,13 +34,28 @@ def compare(
             "by default the quick agents.",
         ),
     ] = None,
-    networks: Annotated[int, Option(metavar="N", help="How many networks to draw.")] = 100,
+    networks: Annotated[
+        int,
+        Option(
+            "--networks",
+            "--episodes",
+            metavar="N",
+            help="How many networks to draw, or episodes to play.",
+        ),
+    ] = 100,
     network: NetworkOption = None,
     seed: Annotated[int, Option(metavar="N", help="The agents' seed.")] = 0,
     validation: Annotated[
         bool, Option("--validation", metavar="", help="Use validation networks, as for tuning.")
     ] = False,
-    env: EnvOption = None,
+    env: Annotated[
+        str | None,
+        Option(
+            metavar="ID",
+            help="hetnet/Online-v0 to play its episodes; otherwise, the environment that an "
+            "--agent PATH was trained on.",
+        ),
+    ] = None,
     jobs: Annotated[
         int | None, Option(metavar="N", help="Processes to use; -1 is one for each core.")
     ] = None,
@@ -55,8 +73,6 @@ def compare(
     plot: Annotated[Path | None, Option(metavar="FILE", help="Save the plots.")] = None,
 ) -> None:
     """Run agents on the same test networks, and print a table of the results."""
-    from hetnet_agents.comparison import run
-    from hetnet_agents.registry import QUICK_AGENTS
     from hetnet_gym import make_network, sortinghat
     from hetnet_gym._checks import one_of
 
@@ -66,24 +82,20 @@ def compare(
     for path in output or ():
         check_output(path, FORMATS)
     check_output(plot, PICTURE_FORMATS)
-    agents = choose_agents(agent or QUICK_AGENTS, seed, env)
-    if network is not None:
-        from hetnet_gym.files import load_network
-
-        choice.refuse_beside("--network")
-    scenario = choice.build() if network is None else load_network(network)
+    if is_online(env):
+        run, ofdma = _online(choice, agent, seed, network)
+    else:
+        run, ofdma = _static(choice, agent, seed, network, env)
 
     if jobs not in (None, 1):
         # Compiled here, once and announced, the solvers reach the workers through the cache.
-        sortinghat(make_network("paper-ofdma" if scenario.n_channels else "paper-cdma", 0))
+        sortinghat(make_network("paper-ofdma" if ofdma else "paper-cdma", 0))
     with ExitStack() as stack:
         if ray is not None:
             from hetnet_agents.adapters.ray_cluster import ray_backend
 
             stack.enter_context(ray_backend(ray))
-        comparison = run.compare(
-            agents,
-            scenario,
+        comparison = run(
             networks,
             seed=seed,
             validation=validation,
@@ -94,7 +106,7 @@ def compare(
     failures = {label: comparison.failures(label) for label in comparison.results}
     if all(len(failed) == len(comparison.expert) for failed in failures.values()):
         label, failed = next(iter(failures.items()))
-        raise ValueError(f"{label} failed on every network: {failed[0]}")
+        raise ValueError(f"{label} failed on every {comparison.NOUN}: {failed[0]}")
     # Saved first, so that a closed pipe cannot lose the files, nor a full disk the table.
     try:
         for path in (*(output or ()), *filter(None, [plot])):
@@ -109,3 +121,39 @@ def compare(
     if suffix != ".txt":
         for note in comparison.failure_notes():
             say(note)
+
+
+def _static(
+    choice: ScenarioChoice, specs: list[str] | None, seed: int, path: Path | None, env: str | None
+) -> tuple[Callable[..., Any], bool]:
+    """The comparison, with its agents and scenario filled in; and whether that is OFDMA."""
+    from hetnet_agents.comparison import run
+    from hetnet_agents.registry import QUICK_AGENTS
+
+    agents = choose_agents(specs or QUICK_AGENTS, seed, env)
+    if path is not None:
+        from hetnet_gym.files import load_network
+
+        choice.refuse_beside("--network")
+    scenario = choice.build() if path is None else load_network(path)
+    return partial(run.compare, agents, scenario), scenario.n_channels is not None
+
+
+def _online(
+    choice: ScenarioChoice, specs: list[str] | None, seed: int, path: Path | None
+) -> tuple[Callable[..., Any], bool]:
+    from hetnet_agents.online import registry
+    from hetnet_agents.online.comparison import compare_in
+    from hetnet_agents.online.episodes import ENV_ID, Rules, make_env
+
+    if path is not None:
+        raise ValueError(f"{ENV_ID} needs a scenario, so --network cannot go with it")
+    agents = parse_agents(
+        specs or registry.DEFAULT_AGENTS,
+        seed,
+        registry.ONLINE_AGENTS,
+        registry.make_online_agent,
+        registry.load_online_agent,
+    )
+    env = make_env(choice.name, **choice.overrides)
+    return partial(compare_in, env, agents), Rules.of(env).ofdma

@@ -3,17 +3,19 @@
 import functools
 import inspect
 import tomllib
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Container, Iterable
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
 from typer import Option
 
 if TYPE_CHECKING:
     from hetnet_agents.registry import Agent
     from hetnet_gym.scenarios import Scenario
+
+T = TypeVar("T")
 
 JsonOption = Annotated[bool, Option("--json", metavar="", help="Print JSON, and nothing else.")]
 EnvOption = Annotated[
@@ -118,27 +120,50 @@ def parse_settings(settings: Iterable[str]) -> dict[str, Any]:
     return parsed
 
 
+def is_online(env_id: str | None) -> bool:
+    from hetnet_agents.adapters.ids import find_spec
+
+    return env_id is not None and bool(find_spec(env_id).kwargs.get("online"))
+
+
 def choose_agents(choices: Iterable[str], seed: int, env_id: str | None) -> dict[str, "Agent"]:
     """The agents of `--agent`, each NAME, NAME:OPTION=VALUE:... or the PATH of a trained one."""
     from hetnet_agents.registry import AGENTS, make_agent
 
-    agents, unused_env = {}, env_id is not None
+    loaded = []
+
+    def load(path: Path) -> "Agent":
+        from hetnet_agents.learning.loading import load_agent
+
+        loaded.append(path)
+        return load_agent(path, env_id)
+
+    agents = parse_agents(choices, seed, AGENTS, make_agent, load)
+    if env_id is not None and not loaded:
+        raise ValueError("--env goes with --agent PATH; a named agent needs no environment")
+    return agents
+
+
+def parse_agents(
+    choices: Iterable[str],
+    seed: int,
+    names: Container[str],
+    make: Callable[..., T],
+    load: Callable[[Path], T],
+) -> dict[str, T]:
+    agents = {}
     for choice in choices:
         name, *settings = choice.split(":")
         path = Path(choice)
-        if name not in AGENTS and choice and (path.exists() or path.suffix or path.name != choice):
+        if name not in names and choice and (path.exists() or path.suffix or path.name != choice):
             if not path.exists():
                 raise ValueError(f"--agent {choice}: there is no such file or folder")
-            from hetnet_agents.learning.loading import load_agent
-
-            agents[choice], unused_env = load_agent(path, env_id), False
+            agents[choice] = load(path)
         else:
             options = {"seed": seed} | parse_settings(settings)
             if "name" in options:
                 raise ValueError(f"unknown option of {name} 'name'")
-            agents[choice] = make_agent(name, **options)
-    if unused_env:
-        raise ValueError("--env goes with --agent PATH; a named agent needs no environment")
+            agents[choice] = make(name, **options)
     return agents
 
 

@@ -154,7 +154,8 @@ def _table(agent: str, network: "Network", allocation: "Allocation", outcome: "O
     """A row for each user; for each tier, if there are many users."""
     import numpy as np
 
-    from hetnet_agents.comparison.result import NOTHING, size_in_words
+    from hetnet_agents.comparison.paired import size_in_words
+    from hetnet_agents.comparison.result import NOTHING
 
     tiers = network.tier or ("cell",) * network.n_cells
     rows = [

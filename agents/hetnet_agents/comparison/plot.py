@@ -11,12 +11,16 @@ if TYPE_CHECKING:
     from hetnet_agents.comparison.result import Comparison
 
 
-def plot_comparison(comparison: "Comparison") -> Figure:
-    summary = comparison.summary()
-    names = [
+def row_names(summary: dict[str, dict[str, float]]) -> list[str]:
+    return [
         plain(agent, 28) + (f" ({row['failures']} failed)" if row["failures"] else "")
         for agent, row in summary.items()
     ]
+
+
+def plot_comparison(comparison: "Comparison") -> Figure:
+    summary = comparison.summary()
+    names = row_names(summary)
     with styled():
         figure = Figure(figsize=(12, max(3.6, 1.5 + 0.32 * len(names))), layout="constrained")
         bars, intervals, shares = figure.subplots(1, 3, width_ratios=(1, 1, 1.15))

@@ -2,7 +2,8 @@
 
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import Any
+from functools import partial
+from typing import Any, TypeVar
 
 import joblib
 
@@ -10,12 +11,13 @@ from hetnet_agents.baselines import SortingHat
 from hetnet_agents.comparison.outcome import Outcome, try_agent
 from hetnet_agents.comparison.result import Comparison
 from hetnet_agents.registry import QUICK_AGENTS, Agent, make_agent
-from hetnet_agents.seeds import TEST_SEED, VALIDATION_SEED
+from hetnet_agents.seeds import held_out_seeds
 from hetnet_gym import Network, Scenario, make_network
 from hetnet_gym._checks import integer
 from hetnet_gym.scenarios import describe, make_scenario
 
 Agents = str | Agent | Iterable[str | Agent] | Mapping[str, str | Agent]
+T = TypeVar("T")
 
 
 def compare(
@@ -48,14 +50,12 @@ def compare(
     """
     seed = integer("seed", seed, 0)
     count = integer("networks", networks)
-    jobs = -1 if jobs == -1 else integer("jobs", jobs)
-    players = labelled(agents, seed)
+    players = labelled(agents, partial(_as_agent, seed=seed))
 
     sources: Sequence[Network | tuple[Scenario, int]]
     if isinstance(scenario, str | os.PathLike | Scenario):
         recipe = make_scenario(scenario, **overrides)
-        first = VALIDATION_SEED if validation else TEST_SEED
-        seeds = tuple(range(first, first + count))
+        seeds = held_out_seeds(count, validation)
         sources, description = [(recipe, s) for s in seeds], describe(recipe)
     else:
         sources = _given_networks(scenario, overrides)
@@ -68,13 +68,7 @@ def compare(
     if at is None:
         running.append(expert)
 
-    rows = []
-    work = (joblib.delayed(_run_network)(running, source) for source in sources)
-    for row in joblib.Parallel(jobs, return_as="generator")(work):
-        rows.append(row)
-        if progress is not None:
-            progress()
-    columns = list(zip(*rows, strict=True))
+    columns = run_all(partial(_run_network, running), sources, jobs, progress)
     return Comparison(
         results=dict(zip(players, columns, strict=False)),
         expert=columns[-1 if at is None else at],
@@ -84,33 +78,51 @@ def compare(
     )
 
 
-def labelled(agents: Agents, seed: int) -> dict[str, Agent]:
+def run_all(
+    run: Callable[[Any], Sequence[T]],
+    sources: Iterable[Any],
+    jobs: int,
+    progress: Callable[[], object] | None,
+) -> list[tuple[T, ...]]:
+    """`run` gives every agent's result on one source. This gives each agent's on all of them."""
+    pool = joblib.Parallel(-1 if jobs == -1 else integer("jobs", jobs), return_as="generator")
+    rows = []
+    for row in pool(map(joblib.delayed(run), sources)):
+        rows.append(row)
+        if progress is not None:
+            progress()
+    return list(zip(*rows, strict=True))
+
+
+def labelled(agents: object, convert: Callable[[Any], T]) -> dict[str, T]:
     """Agents by label: a name, or an object's `name` or class, numbered where it repeats."""
     entries: list[tuple[object, Any]]
     if isinstance(agents, Mapping):
         entries = list(agents.items())
     else:
         several = isinstance(agents, Iterable) and not isinstance(agents, str)
-        listed: list[Any] = list(agents) if several else [agents]  # type: ignore[arg-type]
+        listed: list[Any] = list(agents) if several else [agents]  # type: ignore[call-overload]
         entries = [
             (a if isinstance(a, str) else getattr(a, "name", type(a).__name__), a) for a in listed
         ]
     if not entries:
         raise ValueError("agents must hold at least one agent")
-    players: dict[str, Agent] = {}
+    players: dict[str, T] = {}
     for name, agent in entries:
-        if isinstance(agent, str):
-            agent = make_agent(agent, seed)
-        elif isinstance(agent, type) or not callable(getattr(agent, "allocate", None)):
-            raise ValueError(
-                f"agents must be names or objects with an allocate method, not {agent!r}"
-            )
         label, repeat = str(name), 1
         while label in players:
             repeat += 1
             label = f"{name} ({repeat})"
-        players[label] = agent
+        players[label] = convert(agent)
     return players
+
+
+def _as_agent(agent: str | Agent, seed: int) -> Agent:
+    if isinstance(agent, str):
+        return make_agent(agent, seed)
+    if isinstance(agent, type) or not callable(getattr(agent, "allocate", None)):
+        raise ValueError(f"agents must be names or objects with an allocate method, not {agent!r}")
+    return agent
 
 
 def _given_networks(given: object, overrides: Mapping[str, Any]) -> list[Network]:

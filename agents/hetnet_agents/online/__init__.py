@@ -1,0 +1,1 @@
+"""Agents for `hetnet/Online-v0`, their comparison and their training."""
