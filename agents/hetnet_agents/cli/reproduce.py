@@ -76,5 +76,5 @@ def reproduce(
     if as_json:
         print(record)
     else:
-        print_table(table)
+        print_table(claims_table(study, claims, narrow=True))
     say(f"wrote {len(figures)} figures, claims.md and claims.json to {output}")

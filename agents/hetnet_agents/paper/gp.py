@@ -78,27 +78,17 @@ def _data(links: Links, users: Ints, unit: Floats) -> dict[str, Any]:
     }
 
 
-def _form(
-    owner: Any,
-    sender: Any,
-    size: Any,
-    ceiling: Any,
-    cost: Any,
-    worth: Any,
-    budget: Any,
-    carried: Any,
-    backhaul: Any,
-) -> tuple[Any, Any]:
+def _form(owner: Any, sender: Any, size: Any, cost: Any, **data: Any) -> tuple[Any, Any]:
     answer = cp.Variable((2, cost.size))
     log_power, rate = answer[0], answer[1]
     term, power, delivered = cp.Variable(size.size), cp.Variable(cost.size), cp.Variable(cost.size)
     constraints = [
         term >= cp.exp(size + owner @ (rate - log_power) + sender @ log_power),
         owner.T @ term <= 1,
-        rate <= ceiling,
+        rate <= data["ceiling"],
         power >= cp.exp(log_power),
-        budget @ power <= 1,
+        data["budget"] @ power <= 1,
         delivered >= cp.pos(rate),
-        carried @ delivered <= backhaul,
+        data["carried"] @ delivered <= data["backhaul"],
     ]
-    return cp.Problem(cp.Minimize(cost @ power - worth @ rate), constraints), answer
+    return cp.Problem(cp.Minimize(cost @ power - data["worth"] @ rate), constraints), answer

@@ -101,7 +101,8 @@ def one_cell_start(network: Network, cell: int | None = None) -> Allocation:
     if network.allowed_channels is not None:
         usable = np.asarray(network.allowed_channels.any(axis=1))
     if cell is None:
-        cell = int(np.argmax(np.where(usable, network.max_power, -1.0)))
+        # Of equals the last, which in the paper's scenarios is the paper's own choice.
+        cell = int(np.argsort(np.where(usable, network.max_power, -1.0), kind="stable")[-1])
     if cell >= network.n_cells or not usable[cell]:
         raise ValueError(f"start must be a cell that can serve users, not {cell}")
     cells = np.full(network.n_users, cell)

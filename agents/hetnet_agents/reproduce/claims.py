@@ -27,11 +27,17 @@ def measure_claims(study: Study) -> list[Claim]:
     ]
 
 
-def claims_table(study: Study, claims: Sequence[Claim]) -> Table:
-    headings = ("figure", "claim", "paper", "measured", "verdict")
+def claims_table(study: Study, claims: Sequence[Claim], *, narrow: bool = False) -> Table:
+    """A `narrow` table fits a terminal: the paper's figure and its value join the claim."""
+    headings, rows = ["figure", "claim", "paper", "measured", "verdict"], list(map(asdict, claims))
+    if narrow:
+        headings = ["claim", "measured", "verdict"]
+        for row in rows:
+            place = f"Fig. {row['figure']}" if row["figure"].isdigit() else "Abstract"
+            row["claim"] = f"{place}: {row['claim']} (paper: {row['paper']})"
     return Table(
         [Column(heading, heading) for heading in headings],
-        [asdict(claim) for claim in claims],
+        rows,
         f"The paper's claims on {len(study.cdma.trials)} test networks a scenario",
         list(_notes(study)),
     )
