@@ -14,6 +14,7 @@ from hetnet_agents.cli.compare import compare
 from hetnet_agents.cli.output import announce_compilation, say
 from hetnet_agents.cli.reproduce import reproduce
 from hetnet_agents.cli.solve import solve
+from hetnet_agents.cli.train import train
 
 BAD_INPUT, INTERRUPTED = 2, 130
 # Typer does not export it, and takes it from Click or has its own, by version.
@@ -24,7 +25,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (compare, solve, reproduce):
+for command in (compare, solve, train, reproduce):
     app.command()(command)
 
 

@@ -8,6 +8,7 @@ from typing import Any
 import gymnasium
 import numpy as np
 
+from hetnet_agents.adapters.ids import find_spec
 from hetnet_agents.learning.scorer import Scorer
 from hetnet_gym import Allocation, Network, Scenario
 from hetnet_gym._checks import integer
@@ -24,6 +25,17 @@ _ONLY_ROW = np.zeros(1, np.int64)
 def default_env(source: Network | Scenario) -> str:
     """The sequential environment that chooses all there is to choose."""
     return f"hetnet/{'Pairing' if source.n_channels is None else 'Joint'}Sequential-v0"
+
+
+def sequential_id(env_id: str) -> str:
+    """The plain form of `env_id`, if that environment has candidates to score."""
+    spec = find_spec(env_id)
+    if not spec.kwargs.get("sequential"):
+        raise ValueError(
+            f"{spec.id} has no candidates to score: the policy needs a sequential environment, "
+            "such as hetnet/JointSequential-v0"
+        )
+    return spec.id
 
 
 class Learned:
@@ -48,7 +60,8 @@ class TrainedAgent:
 
     def __init__(self, scorer: Scorer, env_id: str | None = None) -> None:
         settings = scorer.record.get("settings", {})
-        self.scorer, self.env_id = scorer, env_id or settings.get("env_id")
+        env_id = env_id or settings.get("env_id")
+        self.scorer, self.env_id = scorer, None if env_id is None else sequential_id(env_id)
         self.rounds = integer("rounds", settings.get("rounds", 2))
 
     def allocate(self, network: Network) -> Allocation:

@@ -19,10 +19,11 @@ from hetnet_gym.envs.candidates import N_FEATURES
 KEYS = ("candidates", "progress")
 # Features lie in [0, 1]. Centred and spread out, they are learned from several times as fast.
 CENTRE, SPREAD = 0.5, 4.0
+CRITIC_WIDTH = 16
 
 
-class _Actor(nn.Module):
-    """`Scorer.scores` is the same network in NumPy."""
+class _RowNetwork(nn.Module):
+    """One number for each row, seen in its context. `Scorer.scores` is the same in NumPy."""
 
     def __init__(self, width: int) -> None:
         super().__init__()
@@ -44,7 +45,7 @@ class CandidatePolicy(MaskableActorCriticPolicy):
     order of cells, users or subchannels: `predict` takes observations of any size.
 
     Args:
-        width: The units in each of the two hidden layers. Pass it in `policy_kwargs`.
+        width: The units in each of the actor's two hidden layers; one of `policy_kwargs`.
     """
 
     any_size = True  # read by PolicyAgent
@@ -54,7 +55,7 @@ class CandidatePolicy(MaskableActorCriticPolicy):
         observation_space: spaces.Space[Any],
         action_space: spaces.Space[Any],
         lr_schedule: Schedule,
-        width: int = 64,
+        width: int = 32,
         use_sde: bool = False,
         optimizer_class: type[torch.optim.Optimizer] = torch.optim.Adam,
         optimizer_kwargs: dict[str, Any] | None = None,
@@ -77,15 +78,7 @@ class CandidatePolicy(MaskableActorCriticPolicy):
         )
 
     def _build(self, lr_schedule: Schedule) -> None:
-        width = self.width
-        self.actor = _Actor(width)
-        self.critic = nn.Sequential(
-            nn.Linear(N_CONTEXT, width),
-            nn.ReLU(),
-            nn.Linear(width, width),
-            nn.ReLU(),
-            nn.Linear(width, 1),
-        )
+        self.actor, self.critic = _RowNetwork(self.width), _RowNetwork(CRITIC_WIDTH)
         self.optimizer = self.optimizer_class(
             self.parameters(), **{"lr": lr_schedule(1), **self.optimizer_kwargs}
         )
@@ -100,14 +93,14 @@ class CandidatePolicy(MaskableActorCriticPolicy):
         rows, context = _inputs(obs)
         distribution = self._distribution(rows, context, action_masks)
         actions = distribution.get_actions(deterministic)
-        return actions, self.critic(context), distribution.log_prob(actions)
+        return actions, self._value(rows, context), distribution.log_prob(actions)
 
     def evaluate_actions(
         self, obs: Any, actions: Tensor, action_masks: Any = None
     ) -> tuple[Tensor, Tensor, Tensor]:
         rows, context = _inputs(obs)
         distribution = self._distribution(rows, context, action_masks)
-        return self.critic(context), distribution.log_prob(actions), distribution.entropy()
+        return self._value(rows, context), distribution.log_prob(actions), distribution.entropy()
 
     def get_distribution(
         self, obs: Any, action_masks: Any = None
@@ -115,8 +108,7 @@ class CandidatePolicy(MaskableActorCriticPolicy):
         return self._distribution(*_inputs(obs), action_masks)
 
     def predict_values(self, obs: Any) -> Tensor:
-        values: Tensor = self.critic(_inputs(obs)[1])
-        return values
+        return self._value(*_inputs(obs))
 
     def obs_to_tensor(self, observation: Any) -> tuple[dict[str, Tensor], bool]:
         """Unlike the stock method, this does not hold an observation to the size trained on."""
@@ -142,6 +134,11 @@ class CandidatePolicy(MaskableActorCriticPolicy):
             weights["context.bias"] += CENTRE * weights[name].sum(axis=1)
             weights[name] /= SPREAD
         self.actor.load_state_dict({name: torch.tensor(array) for name, array in weights.items()})
+
+    def _value(self, rows: Tensor, context: Tensor) -> Tensor:
+        """What is still to be gained is spread over the cells, so the critic pools their rows."""
+        values: Tensor = self.critic(rows, context).mean(dim=1, keepdim=True)
+        return values
 
     def _distribution(
         self, rows: Tensor, context: Tensor, masks: Any

@@ -2,6 +2,8 @@
 
 import json
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -98,6 +100,19 @@ class Run:
             temporary.write_text(curve_table(self.curve).to_csv(), encoding="utf-8")
         figure = plot_curves({"Policy": self.curve}, self.title)
         save_figure(figure, self.folder / "curve.png", dpi=120)
+
+
+@contextmanager
+def one_thread() -> Iterator[None]:
+    """Hold PyTorch to one thread: small networks gain nothing from more, and results vary."""
+    import torch
+
+    threads = torch.get_num_threads()
+    torch.set_num_threads(1)
+    try:
+        yield
+    finally:
+        torch.set_num_threads(threads)
 
 
 def _difference(old: Any, new: Any, name: str) -> str | None:

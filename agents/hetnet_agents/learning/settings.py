@@ -13,7 +13,7 @@ class Settings:
     rounds: int = 2
     envs: int = 32
     rollout: int = 100
-    width: int = 64
+    width: int = 32
     learning_rate: float = 2e-3
     discount: float = 0.7
     gae_lambda: float = 0.8

@@ -2,27 +2,26 @@
 
 import math
 import os
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import closing, contextmanager
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import closing
 from dataclasses import asdict, fields
 from typing import Any, cast
 
 import numpy as np
-import torch
 from sb3_contrib import MaskablePPO
 from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import Logger, TensorBoardOutputFormat
 
-from hetnet_agents.adapters.ids import find_spec
 from hetnet_agents.adapters.vec_env import SB3VecEnv
+from hetnet_agents.comparison.run import _as_agent, labelled
 from hetnet_agents.learning.imitation import imitate as imitate_agent
-from hetnet_agents.learning.learned import default_env
+from hetnet_agents.learning.learned import default_env, sequential_id
 from hetnet_agents.learning.mixture import Mixture
 from hetnet_agents.learning.policy import CandidatePolicy
-from hetnet_agents.learning.runs import LOG_FOLDER, Run
+from hetnet_agents.learning.runs import LOG_FOLDER, Run, one_thread
 from hetnet_agents.learning.settings import Settings
 from hetnet_agents.learning.validation import Validation
-from hetnet_agents.registry import Agent, make_agent
+from hetnet_agents.registry import Agent
 from hetnet_gym._checks import integer, one_of
 from hetnet_gym.scenarios import Scenario, ScenarioLike, describe, make_network, make_scenario
 
@@ -35,7 +34,7 @@ def train(
     steps: int = DEFAULT_STEPS,
     *,
     env_id: str | None = None,
-    imitate: str | Agent | None = None,
+    imitate: str | Agent | Mapping[str, Agent] | None = None,
     progress: Callable[[int], object] | None = None,
     command: str | None = None,
     **settings: Any,
@@ -50,7 +49,7 @@ def train(
         scenario: A name, a Scenario or a TOML file; or a list of them, which share the episodes.
         steps: Environment steps in all, imitation included, rounded up to whole rollouts.
         env_id: A sequential environment. By default the one that chooses all there is to choose.
-        imitate: An agent, or its name, to imitate for the first `imitation_steps`.
+        imitate: An agent, its name or `{label: agent}`, to imitate for the first `imitation_steps`.
         progress: Called with each number of steps done, a resumed run's earlier steps first.
         command: The command line, to be recorded in the policy's file.
         settings: Fields of `Settings`, such as `seed`, `rounds` and `learning_rate`.
@@ -65,8 +64,8 @@ def train(
     if not 1 <= len(given) <= s.envs:
         raise ValueError(f"scenario must list 1 to envs={s.envs} scenarios, not {len(given)}")
     scenarios = [make_scenario(one) for one in given]
-    env_id = None if env_id is None else _sequential(env_id)
-    teacher = None if imitate is None else _teacher(imitate, s.seed, scenarios)
+    env_id = None if env_id is None else sequential_id(env_id)
+    label, teacher = (None, None) if imitate is None else _teacher(imitate, s.seed, scenarios)
     envs = [
         (env_id or default_env(one), {"scenario": one, "rounds": s.rounds, "baseline": None})
         for one in scenarios
@@ -74,8 +73,7 @@ def train(
     shares = [len(share) for share in np.array_split(range(s.envs), len(envs))]
     env = Mixture([SB3VecEnv(i, n, **kwargs) for (i, kwargs), n in zip(envs, shares, strict=True)])
 
-    named = imitate if isinstance(imitate, str | None) else type(imitate).__name__
-    record = asdict(s) | {"env_id": env_id, "imitate": named}
+    record = asdict(s) | {"env_id": env_id, "imitate": label}
     record["scenario"] = [describe(one) for one in scenarios]
     run = Run(folder, record, ", ".join(one.name for one in scenarios))
     advance = progress or (lambda _: None)
@@ -87,7 +85,7 @@ def train(
         taught = 0 if teacher is None else _whole_rollouts(s.imitation_steps, s)
         validation = Validation(envs, s.validation_networks)
         logger = Logger(None, [TensorBoardOutputFormat(str(run.folder / LOG_FOLDER))])
-        with _one_thread(), closing(logger):
+        with one_thread(), closing(logger):
             model = _make_model(env, s, steps, logger)
             if not run.restore(model.policy, model.policy.optimizer):
                 _checkpoint(run, model, validation, command)
@@ -147,7 +145,7 @@ def _policy(model: MaskablePPO) -> CandidatePolicy:
 
 
 def _begin_stretch(model: MaskablePPO, seed: int) -> None:
-    """Draw new episodes and random streams, so that what follows depends on the checkpoint alone."""
+    """Draw new episodes and random streams: what follows depends on the checkpoint alone."""
     # Under 2**32, far from the seeds of test and validation networks.
     model.set_random_seed(int(np.random.default_rng([seed, model.num_timesteps]).integers(2**31)))
     model._last_obs = None
@@ -167,32 +165,14 @@ def _checkpoint(run: Run, model: MaskablePPO, validation: Validation, command: s
     model.logger.dump(point.steps)
 
 
-def _sequential(env_id: str) -> str:
-    spec = find_spec(env_id)
-    if not spec.kwargs.get("sequential"):
-        raise ValueError(
-            f"{spec.id} has no candidates to score: env_id must be a sequential environment, "
-            "such as hetnet/JointSequential-v0"
-        )
-    return spec.id
-
-
-def _teacher(imitate: str | Agent, seed: int, scenarios: Sequence[Scenario]) -> Agent:
-    """The agent to imitate. It is tried at once, so that a refusal leaves no folder behind."""
-    agent = make_agent(imitate, seed) if isinstance(imitate, str) else imitate
-    if not callable(getattr(agent, "allocate", None)):
-        raise ValueError(f"imitate must be an agent or an agent's name, not {imitate!r}")
+def _teacher(
+    imitate: str | Agent | Mapping[str, Agent], seed: int, scenarios: Sequence[Scenario]
+) -> tuple[str, Agent]:
+    """The agent to imitate, and its label. It is tried at once, so that a refusal comes early."""
+    agents = labelled(imitate, lambda given: _as_agent(given, seed))
+    if len(agents) != 1:
+        raise ValueError(f"imitate must be one agent, not {len(agents)}")
+    ((label, agent),) = agents.items()
     for scenario in scenarios:
         agent.allocate(make_network(scenario, 0))
-    return agent
-
-
-@contextmanager
-def _one_thread() -> Iterator[None]:
-    """The network is too small to gain from more, and results would depend on their number."""
-    threads = torch.get_num_threads()
-    torch.set_num_threads(1)
-    try:
-        yield
-    finally:
-        torch.set_num_threads(threads)
+    return label, agent

@@ -1,0 +1,99 @@
+"""`hetnet train`."""
+
+import shlex
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Option
+
+from hetnet_agents.cli.options import (
+    JsonOption,
+    ScenarioChoice,
+    choose_agents,
+    parse_settings,
+    with_scenario_flags,
+)
+from hetnet_agents.cli.output import print_json, print_table, progress, say
+
+if TYPE_CHECKING:
+    from hetnet_agents.learning.runs import Run
+
+_OWN_FLAGS = ("folder", "scenario", "steps", "seed", "env_id", "imitate", "progress", "command")
+
+
+@with_scenario_flags
+def train(
+    choice: ScenarioChoice,
+    output: Annotated[
+        Path | None,
+        Option(metavar="FOLDER", help="The run's folder; by default runs/SCENARIO-SEED."),
+    ] = None,
+    steps: Annotated[int | None, Option(metavar="N", help="Environment steps in all.")] = None,
+    seed: Annotated[int, Option(metavar="N", help="For the weights and the networks.")] = 0,
+    env: Annotated[
+        str | None,
+        Option(metavar="ID", help="A sequential environment, or hetnet/Online-v0."),
+    ] = None,
+    imitate: Annotated[
+        str | None, Option(metavar="NAME|PATH", help="An agent to imitate before PPO begins.")
+    ] = None,
+    mix: Annotated[
+        list[str] | None,
+        Option(metavar="NAME|FILE", help="A further scenario to train on. Repeatable."),
+    ] = None,
+    option: Annotated[
+        list[str] | None,
+        Option(metavar="NAME=VALUE", help="A training setting, such as rounds=4. Repeatable."),
+    ] = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Train a policy with PPO. The same command again resumes an interrupted run."""
+    from hetnet_agents.adapters.ids import find_spec
+    from hetnet_agents.learning.extra import require_train_extra
+
+    require_train_extra("hetnet train")
+    settings = parse_settings(option or ())
+    for name in settings.keys() & _OWN_FLAGS:
+        raise ValueError(f"{name} is not set with --option; see hetnet train --help")
+    command = shlex.join(["hetnet", *sys.argv[1:]]) if sys.argv[1:2] == ["train"] else None
+    settings |= {"seed": seed, "command": command}
+    trainer: Any
+    scenario: Any
+    if env is not None and find_spec(env).kwargs.get("online"):
+        from hetnet_agents.online.training import DEFAULT_STEPS
+        from hetnet_agents.online.training import train_online as trainer
+
+        if imitate is not None:
+            raise ValueError(f"--imitate does not apply to {env}")
+        scenario, name = [choice.name, *mix] if mix else choice.name, "online"
+        settings |= choice.overrides
+    else:
+        from hetnet_agents.learning.training import DEFAULT_STEPS
+        from hetnet_agents.learning.training import train as trainer
+
+        scenario = [choice.build(), *(mix or ())]
+        name, settings["env_id"] = scenario[0].name, env
+        if imitate is not None:
+            settings["imitate"] = choose_agents([imitate], seed, None)
+
+    total = DEFAULT_STEPS if steps is None else steps
+    folder = output or Path("runs", f"{name}-{seed}")
+    try:
+        with progress("training", total) as advance:
+            run = trainer(folder, scenario, total, progress=advance, **settings)
+    except KeyboardInterrupt:
+        say("interrupted: the same command resumes from the last checkpoint")
+        raise
+    _report(run, as_json)
+
+
+def _report(run: "Run", as_json: bool) -> None:
+    from hetnet_agents.learning.curve import curve_table
+
+    if as_json:
+        curve = [point._asdict() for point in run.curve]
+        print_json({"policy": str(run.policy_path), "best": run.best._asdict(), "curve": curve})
+    else:
+        print_table(curve_table(run.curve))
+        say(f"the policy of step {run.best.steps:,} is in {run.policy_path}")
