@@ -96,27 +96,21 @@ class Observer:
             cells, users, links, episodes, self.slots, self.used, self.per_cell, self.per_user
         )
         if self.actions.sequential:
-            chosen = self.actions.cells, self.actions.channels
-            _see_candidates(
-                gain,
-                cells,
-                users,
-                links,
-                episodes,
-                *chosen,
-                self.slots,
-                self.tallies,
-                self.candidates,
-            )
+            self._describe(tables, links, episodes, self.candidates)
 
-    def candidates_of_all(self, tables: Tables, links: Records, episodes: Records) -> Any:
+    def candidates_of_all(self, tables: Tables, links: Records, episodes: Records) -> Floats32:
         """(B, N, choices, features): every user's candidates, in a new array."""
-        gain, cells, users, _ = tables
-        actions = self.actions
-        out = np.empty((links.size, actions.n_choices, N_FEATURES), np.float32)
-        chosen = actions.cells, actions.channels
-        _see_candidates(gain, cells, users, links, episodes, *chosen, self.slots, self.tallies, out)
+        out = np.empty((links.size, self.actions.n_choices, N_FEATURES), np.float32)
+        self._describe(tables, links, episodes, out)
         return out.reshape(*links.shape, *out.shape[1:])
+
+    def _describe(self, tables: Tables, links: Records, episodes: Records, out: Floats32) -> None:
+        gain, cells, users, _ = tables
+        cell, channel = self.actions.cells, self.actions.channels
+        slots = self.slots if len(self.slots) else None  # so CDMA compiles no subchannel code
+        _see_candidates(
+            gain, cells, users, links, episodes, cell, channel, slots, self.tallies, out
+        )
 
 
 @subroutine
@@ -238,7 +232,7 @@ def _see_candidates(
     episodes: Records,
     choose_cell: bool,
     choose_channel: bool,
-    slots: Records,
+    slots: Records | None,
     tallies: Records,
     out: Floats32,
 ) -> None:
