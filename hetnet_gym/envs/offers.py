@@ -14,6 +14,7 @@ from hetnet_gym.model.tables import Floats, Record, Records
 TINY = 1e-100
 MET = 0.9999  # a demand or a backhaul counts as reached at this share
 SERVED = 1e-3  # a user with less rate counts as switched off
+SPARED = 0.7  # the share of its cell's power that a user who waits for backhaul could have
 
 # What a cell's other users add up to.
 TALLY = np.dtype(
@@ -22,6 +23,7 @@ TALLY = np.dtype(
         ("price", "f8"),  # the most that one of them would pay for more power
         ("reserve", "f8"),  # the least that one of them would lose with less
         ("depth", "f8"),  # the sum of the water levels of those who would take more
+        ("reach", "f8"),  # the rate that they would take if the backhaul were free
         ("left", "f8"),  # the backhaul that they leave
         ("filling", "f8"),  # the SINR that fills it
     ]
@@ -59,7 +61,7 @@ def survey_cells(
     """
     for i in range(len(tallies)):
         t = tallies[i]
-        t.load = t.power = t.rate = t.demand = t.price = t.depth = t.left = 0.0
+        t.load = t.power = t.rate = t.demand = t.price = t.depth = t.reach = 0.0
         t.reserve = t.least_weight = math.inf
     for other in range(len(links)):
         link, user = links[other], users[other]
@@ -77,6 +79,11 @@ def survey_cells(
             t.reserve = least(price if served else math.inf, t.reserve)
             t.price = most(price if waits else 0.0, t.price)
             t.depth += level if waits and served else 0.0
+            reach, cell = user.demand, cells[link.cell]
+            if waits and cell.backhaul < math.inf:
+                sinr = own * SPARED * cell.max_power / (1.0 + link.heard)
+                reach = most(least(math.log(1.0 + sinr) / LN2, reach), link.rate)
+            t.reach += reach
     for i in range(len(tallies)):
         cell, t = cells[i], tallies[i]
         # At a full backhaul the cell's users wait for that, not for power.
@@ -85,7 +92,7 @@ def survey_cells(
             t.price, t.depth = cell.power_weight + TINY, math.inf
         elif t.depth == 0.0:
             t.depth = t.least_weight / (LN2 * t.price) + TINY
-        t.left = most(cell.backhaul - (t.demand if full else t.rate), 0.0)
+        t.left = most(cell.backhaul - (t.reach if full else t.rate), 0.0)
         t.filling = sinr_for(t.left) if t.left > 0.0 else 0.0
 
 
