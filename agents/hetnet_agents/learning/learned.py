@@ -16,7 +16,10 @@ from hetnet_gym.envs.rounds import Rounds
 from hetnet_gym.model.network import require_network
 
 WEIGHTS = Path(__file__).with_name("weights")
-ROUNDS = 6
+ROUNDS = 12
+# In OFDMA a turn costs more the larger the network, so large ones get fewer rounds: as many as
+# fit into this number of turns, but at least two.
+TURNS = 600
 # The most power steps in a round. With more users than this, several act between two of them.
 POWER_STEPS = 64
 _ONLY_ROW = np.zeros(1, np.int64)
@@ -43,16 +46,19 @@ class Learned:
 
     Args:
         seed: Unused, since the policy always takes the choice of highest score.
-        rounds: How often each user chooses.
+        rounds: How often each user chooses. By default 12, and fewer on large OFDMA networks.
     """
 
-    def __init__(self, seed: int = 0, rounds: int = ROUNDS) -> None:
-        self.rounds = integer("rounds", rounds)
+    def __init__(self, seed: int = 0, rounds: int | None = None) -> None:
+        self.rounds = None if rounds is None else integer("rounds", rounds)
 
     def allocate(self, network: Network) -> Allocation:
         require_network(network)
-        scorer = shipped("cdma" if network.n_channels is None else "ofdma")
-        return play(scorer, network, default_env(network), self.rounds)
+        if network.n_channels is None:
+            scorer, rounds = shipped("cdma"), ROUNDS
+        else:
+            scorer, rounds = shipped("ofdma"), min(max(TURNS // network.n_users, 2), ROUNDS)
+        return play(scorer, network, default_env(network), self.rounds or rounds)
 
 
 class TrainedAgent:

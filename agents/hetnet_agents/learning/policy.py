@@ -19,7 +19,6 @@ from hetnet_gym.envs.candidates import N_FEATURES
 KEYS = ("candidates", "progress")
 # Features lie in [0, 1]. Centred and spread out, they are learned from several times as fast.
 CENTRE, SPREAD = 0.5, 4.0
-CRITIC_WIDTH = 16
 
 
 class _RowNetwork(nn.Module):
@@ -35,7 +34,7 @@ class _RowNetwork(nn.Module):
     def forward(self, rows: Tensor, context: Tensor) -> Tensor:
         hidden = self.row(rows).add_(self.context(context)[:, None]).relu_()
         hidden = self.hidden(hidden.flatten(0, 1)).relu_()
-        return (hidden @ self.score.weight[0]).view(rows.shape[:2])
+        return torch.mv(hidden, self.score.weight[0]).view(rows.shape[:2])
 
 
 class CandidatePolicy(MaskableActorCriticPolicy):
@@ -78,7 +77,8 @@ class CandidatePolicy(MaskableActorCriticPolicy):
         )
 
     def _build(self, lr_schedule: Schedule) -> None:
-        self.actor, self.critic = _RowNetwork(self.width), _RowNetwork(CRITIC_WIDTH)
+        self.actor = _RowNetwork(self.width)
+        self.critic = _RowNetwork((self.width + 1) // 2)
         self.optimizer = self.optimizer_class(
             self.parameters(), **{"lr": lr_schedule(1), **self.optimizer_kwargs}
         )

@@ -41,6 +41,8 @@ class Scorer:
         weights, record = load_tensors(path, KIND)
         if record.get("features") != list(FEATURES):
             raise ValueError(f"cannot use {path}: it was trained on other candidate features")
+        if not isinstance(record.get("settings", {}), dict):
+            raise ValueError(f"cannot use {path}: its record of settings is damaged")
         width = np.size(weights.get("hidden.bias", ()))
         if {name: array.shape for name, array in weights.items()} != shapes(width):
             raise ValueError(f"cannot use {path}: its arrays are not those of a {KIND}")

@@ -10,14 +10,14 @@ class Settings:
     """What `train` takes beside the scenario. docs/learning.md describes each."""
 
     seed: int = 0
-    rounds: int = 2
+    rounds: int = 4
     envs: int = 32
     rollout: int = 100
     width: int = 32
-    learning_rate: float = 2e-3
-    discount: float = 0.7
+    learning_rate: float = 3e-3
+    discount: float = 0.0
     gae_lambda: float = 0.8
-    entropy: float = 0.003
+    entropy: float = 0.02
     epochs: int = 2
     batch_size: int = 320
     imitation_steps: int = 25_600

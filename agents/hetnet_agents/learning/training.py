@@ -25,7 +25,7 @@ from hetnet_agents.registry import Agent
 from hetnet_gym._checks import integer, one_of
 from hetnet_gym.scenarios import Scenario, ScenarioLike, describe, make_network, make_scenario
 
-DEFAULT_STEPS = 400_000
+DEFAULT_STEPS = 128_000
 
 
 def train(
@@ -60,7 +60,7 @@ def train(
         raise ValueError("imitation_steps has no effect without an agent to imitate")
     s = Settings(**settings)
     steps = _whole_rollouts(integer("steps", steps), s)
-    given = scenario if isinstance(scenario, list | tuple) else [scenario]
+    given: Any = scenario if isinstance(scenario, list | tuple) else [scenario]
     if not 1 <= len(given) <= s.envs:
         raise ValueError(f"scenario must list 1 to envs={s.envs} scenarios, not {len(given)}")
     scenarios = [make_scenario(one) for one in given]
@@ -100,7 +100,9 @@ def train(
                 else:
                     model.learn(todo, _Progress(advance), reset_num_timesteps=False)
                 _checkpoint(run, model, validation, command)
-    run.write_curve()
+                run.write_curve()
+    else:
+        run.write_curve()
     return run
 
 

@@ -25,7 +25,7 @@ class Validation:
             env.reset(seed=VALIDATION_SEED)
             for network, expert in zip(env.networks, env.experts, strict=True):
                 experts.append((expert.objective, network.weight @ network.demand or 1.0))
-        self.expert_objective, self.scale = np.transpose(experts)
+        self.expert_objective, self.scale = np.array(experts).T
 
     def measure(self, scorer: Scorer, steps: int) -> Point:
         """Play one episode on every network, always taking the choice of highest score."""
