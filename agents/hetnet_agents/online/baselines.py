@@ -59,7 +59,8 @@ class Hysteresis:
         time_to_trigger: For how many steps before this one it must have been so.
         expansion: Range expansion: the share of a cell's lack of power, in dB, that is added to
             its signal. At 0 users compare received powers, and at 1 path gains.
-        channel_margin_db: By how much another subchannel must be better than the present one.
+        channel_margin_db: By how much another subchannel must be better than the present one,
+            unless the user shares that with another of its cell.
     """
 
     def __init__(
@@ -116,7 +117,8 @@ class Hysteresis:
                 sent[k, i] -= power[j]
                 sinr = allowed[i] * snr[:, j, i] / (1 + np.abs((snr[:, j] * sent).sum(axis=1)))
                 best = sinr.argmax()
-                if sinr[best] > margin * sinr[k]:
+                shared = (active & (cell == i) & (channel == k)).sum() > 1
+                if sinr[best] > (1 if shared else margin) * sinr[k]:
                     channel[j] = best
                 sent[channel[j], i] += power[j]
 

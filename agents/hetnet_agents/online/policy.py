@@ -13,6 +13,9 @@ from hetnet_gym.model.tables import Bools, Floats, Ints, Records
 
 HIDDEN = 32
 SWEEPS = 2
+# What any handover must gain, and an idle user's, in bit/s/Hz. A user with no rate is handed over
+# for free, and would otherwise go back and forth.
+LEAST_GAIN, IDLE_GAIN = 0.01, 0.3
 Singles = NDArray[np.float32]
 
 
@@ -127,8 +130,9 @@ def _take_turns(
 
         best, most = 0, -math.inf
         for c in range(count):
-            if demand > 0.0 and choices[t, c] // n_channels != plan.last_cell:
-                tolls[t, c] = toll * plan.weight * rows[t, c, RATE]
+            if choices[t, c] // n_channels != plan.last_cell:
+                loss = toll * rows[t, c, RATE] if demand > 0.0 else IDLE_GAIN
+                tolls[t, c] = plan.weight * (loss if loss > LEAST_GAIN else LEAST_GAIN)
             _dense(rows[t, c], first, first_bias, inner)
             _dense(inner, second, second_bias, outer)
             score = -tolls[t, c]

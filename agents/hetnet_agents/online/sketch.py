@@ -44,9 +44,12 @@ class Sketch(NamedTuple):
 
 def read_assignment(observation: Observation, n_channels: int) -> tuple[Ints, Ints]:
     """Every user's cell and subchannel."""
-    cell = np.rint(observation["cell"] * (len(observation["max_power"]) - 1))
-    channel = np.rint(observation["channel"] * (n_channels - 1))
-    return cell.astype(np.int64), channel.astype(np.int64)
+    sizes = {"cell": len(observation["max_power"]), "channel": n_channels}
+    cell, channel = (
+        np.rint(observation[key] * (size - 1)).astype(np.int64).clip(0, size - 1)
+        for key, size in sizes.items()
+    )
+    return cell, channel
 
 
 def read_snr_db(observation: Observation) -> Floats:
@@ -57,6 +60,8 @@ def read_snr_db(observation: Observation) -> Floats:
 
 def read_sketch(observation: Observation, allowed: Bools, ofdma: bool) -> Sketch:
     gain = np.exp(read_snr_db(observation) * (math.log(10) / 10))
+    if gain.shape[2] != len(allowed) or len(gain) not in (1, allowed.shape[1]):
+        raise ValueError("observation is of another environment: call start with its own")
     sites, plans = np.zeros(gain.shape[2], SITE), np.zeros(gain.shape[1], PLAN)
     sites["size"] = observation["max_power"]
     plans["cell"], plans["channel"] = read_assignment(observation, allowed.shape[1])

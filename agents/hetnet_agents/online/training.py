@@ -12,8 +12,7 @@ from torch import nn
 from torch.utils.tensorboard import SummaryWriter
 
 from hetnet_agents.learning.curve import Point, measure
-from hetnet_agents.learning.runs import LOG_FOLDER, Run
-from hetnet_agents.learning.training import _one_thread as one_thread
+from hetnet_agents.learning.runs import LOG_FOLDER, Run, one_thread
 from hetnet_agents.online.baselines import Expert, action_of
 from hetnet_agents.online.episodes import ENV_ID, Episode, describe_env, make_env, play
 from hetnet_agents.online.features import N_FEATURES
@@ -25,7 +24,7 @@ from hetnet_gym._checks import integer
 from hetnet_gym.envs.single import HetNetEnv
 from hetnet_gym.scenarios import ScenarioLike
 
-DEFAULT_STEPS = 10_000
+DEFAULT_STEPS = 6000
 EPISODE_STEPS = 25  # training leaves an episode early, to see more networks
 LESSONS_PER_STEP = 8
 EPOCHS = 10
