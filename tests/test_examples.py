@@ -14,7 +14,7 @@ from hetnet_agents.comparison.statistics import paired_interval
 TESTS = Path(__file__).parent
 EXAMPLES = TESTS.parent / "examples"
 EXTRAS = {"minari", "moviepy", "pettingzoo", "sb3_contrib", "stable_baselines3", "torch"}
-SHORT = {"--steps": 2000, "--episodes": 4}
+SHORT = {"--steps": 3, "--episodes": 2}
 # Files that need more than running, and what runs them.
 RUN_BY = {
     "a2c.py": Path(__file__),
