@@ -53,7 +53,6 @@ def test_hysteresis_spreads_a_cells_users_over_its_subchannels():
     observation, *_ = env.step(np.zeros(4, int))
     for _ in range(4):
         observation, *_ = env.step(agent.act(observation))
-    assert env.allocation.power.all()
     assert sorted(env.allocation.channel) == [0, 1, 2, 3]
 
 

@@ -1,9 +1,15 @@
+import json
+
+import gymnasium
 import pytest
 
 pytest.importorskip("torch")
 
 from hetnet_agents import compare_online, make_online_agent
+from hetnet_agents.cli import main
+from hetnet_agents.online.registry import load_online_agent
 from hetnet_agents.online.training import train_online
+from hetnet_agents.seeds import TEST_SEED
 
 SMALL = {"n_cells": 4, "n_users": 8, "horizon": 10, "validation_episodes": 3}
 
@@ -44,3 +50,29 @@ def test_bad_settings_leave_no_folder(tmp_path, bad):
     with pytest.raises(ValueError, match=next(iter(bad))):
         train_online(tmp_path / "run", **bad)
     assert not (tmp_path / "run").exists()
+
+
+def test_the_command_trains_what_compare_plays(tmp_path, capsys):
+    common = ["--env", "hetnet/Online-v0", "--set", "n_users=5", "--set", "horizon=5", "--json"]
+    options = ["--steps", "10", "--option", "validation_episodes=2"]
+    assert main(["train", *common, *options, "--output", str(tmp_path)]) == 0
+    best = json.loads(capsys.readouterr().out)["best"]
+    episodes = ["--validation", "--episodes", "2"]
+    assert main(["compare", *common, *episodes, "--agent", str(tmp_path)]) == 0
+    summary = json.loads(capsys.readouterr().out)["summary"]
+    assert summary[str(tmp_path)]["return"] == pytest.approx(best["lead"])
+
+
+def test_a_model_plays_as_it_does_in_the_environment(tmp_path):
+    sb3 = pytest.importorskip("stable_baselines3")
+    env = gymnasium.make("hetnet/Online-v0", n_users=4, horizon=3)
+    model = sb3.PPO("MultiInputPolicy", env, seed=0)
+    model.save(tmp_path / "model.zip")
+    (observation, _), total = env.reset(seed=TEST_SEED), 0
+    for _ in range(3):
+        observation, reward, *_ = env.step(model.predict(observation, deterministic=True)[0])
+        total += reward
+    agents = [model, load_online_agent(tmp_path / "model.zip")]
+    summary = compare_online(agents, episodes=1, n_users=4, horizon=3).summary()
+    assert [row["return"] for row in summary.values()] == pytest.approx([total] * 2)
+    assert "another size" in compare_online(model, episodes=1, horizon=3).failures("PPO")[0]

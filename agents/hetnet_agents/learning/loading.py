@@ -38,10 +38,10 @@ def load_agent(path: str | os.PathLike[str], env_id: str | None = None) -> Agent
         )
     if env_id is None:
         raise ValueError(f"{file} needs the id of the environment that it was trained on (--env)")
-    return PolicyAgent(_load_policy(file), env_id)
+    return PolicyAgent(load_policy(file), env_id)
 
 
-def _load_policy(file: Path) -> Any:
+def load_policy(file: Path) -> Any:
     """The policy alone, which is built alike whatever algorithm trained it."""
     require_train_extra("a Stable-Baselines3 model")
     from stable_baselines3.common.save_util import load_from_zip_file

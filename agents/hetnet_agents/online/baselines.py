@@ -1,10 +1,11 @@
-"""The online agents that are not trained."""
+"""The online baselines, and online agents made of static agents and of models."""
 
 from typing import Any
 
 import numpy as np
 
-from hetnet_agents.online.episodes import Rules
+from hetnet_agents.adapters.player import Player
+from hetnet_agents.online.episodes import ENV_ID, Rules
 from hetnet_agents.online.sketch import read_assignment, read_snr_db
 from hetnet_agents.registry import Agent
 from hetnet_gym import Allocation
@@ -46,6 +47,19 @@ class EveryStep:
 
     def act(self, observation: Observation) -> Ints:
         return action_of(self._env, self.agent.allocate(self._env.network))
+
+
+class OnlinePolicy(Player):
+    """A Stable-Baselines3 model of the online environment, or a function of the observation."""
+
+    def start(self, env: HetNetEnv) -> None:
+        self._check_fit(env, ENV_ID, env.network)
+        self._env, self._state, self._first = env, None, True
+
+    def act(self, observation: Observation) -> Any:
+        action, self._state = self._act(self._env, observation, self._state, self._first)
+        self._first = False
+        return action
 
 
 class Hysteresis:
@@ -97,8 +111,8 @@ class Hysteresis:
         triggered = self._ahead_for > self.time_to_trigger
         moves = triggered.any(axis=1)
         self._ahead_for[moves] = 0
-        strongest: Ints = np.where(triggered, signal, -np.inf).argmax(axis=1)
-        return np.where(moves, strongest, cell)
+        chosen: Ints = np.where(moves, np.where(triggered, signal, -np.inf).argmax(axis=1), cell)
+        return chosen
 
     def _schedule(
         self, observation: Observation, snr: Floats, last_cell: Ints, cell: Ints, channel: Ints

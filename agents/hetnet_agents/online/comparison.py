@@ -1,7 +1,7 @@
 """Running online agents on the same episodes, and the results."""
 
 import copy
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -14,7 +14,6 @@ from hetnet_agents.comparison.tables import Column, Table
 from hetnet_agents.online.baselines import Expert
 from hetnet_agents.online.episodes import Episode, OnlineAgent, describe_env, make_env, play
 from hetnet_agents.online.registry import DEFAULT_AGENTS, as_online_agent
-from hetnet_agents.registry import Agent
 from hetnet_agents.seeds import held_out_seeds
 from hetnet_gym._checks import integer
 from hetnet_gym.envs.single import HetNetEnv
@@ -24,7 +23,6 @@ from hetnet_gym.scenarios import ScenarioLike
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-Player = str | OnlineAgent | Agent
 # Where an agent of this label plays, every other is measured against it as well.
 OPERATOR = "hysteresis"
 
@@ -93,7 +91,7 @@ class OnlineComparison(Paired[Episode]):
 
 
 def compare_online(
-    agents: Player | Iterable[Player] | Mapping[str, Player] = DEFAULT_AGENTS,
+    agents: object = DEFAULT_AGENTS,
     scenario: ScenarioLike | None = None,
     episodes: int = 100,
     *,
@@ -108,7 +106,8 @@ def compare_online(
     An agent that fails in an episode is recorded, and the comparison goes on.
 
     Args:
-        agents: Names, online agents or static agents, or a dict of them by label.
+        agents: One, a list, or a dict by label. Each is a name, an online agent, a static agent,
+            a Stable-Baselines3 model or a function of the observation.
         scenario: As for the environment.
         episodes: How many. Episode i has the seed 2**40 + i.
         seed: The seed of the agents that are given by name.

@@ -3,9 +3,10 @@
 import inspect
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
-from hetnet_agents.online.baselines import EveryStep, Expert, Hysteresis, Stay
+from hetnet_agents.learning.loading import load_policy
+from hetnet_agents.online.baselines import EveryStep, Expert, Hysteresis, OnlinePolicy, Stay
 from hetnet_agents.online.episodes import OnlineAgent
 from hetnet_agents.online.learned import Learned
 from hetnet_agents.registry import AGENTS, make_agent
@@ -38,24 +39,22 @@ def make_online_agent(name: str, seed: int = 0, **options: Any) -> OnlineAgent:
 
 
 def load_online_agent(path: Path) -> OnlineAgent:
-    """The agent in a training run's folder or policy file."""
-    return Learned(path)
+    """The agent in a training run's folder or policy file, or in a Stable-Baselines3 zip file."""
+    return OnlinePolicy(load_policy(path)) if path.suffix.lower() == ".zip" else Learned(path)
 
 
 def as_online_agent(agent: Any, seed: int) -> OnlineAgent:
-    """A name's agent, an online agent itself, or a static agent run on every step."""
+    """The online agent for a name, an online or static agent, a model or a function."""
     if isinstance(agent, str):
         return make_online_agent(agent, seed)
-
-    def has(method: str) -> bool:
-        return not isinstance(agent, type) and callable(getattr(agent, method, None))
-
-    if not (has("start") and has("act")):
-        if not has("allocate"):
-            raise ValueError(
-                "agents must be names, or objects with the methods start and act, "
-                f"or with allocate, not {agent!r}"
-            )
-        agent = EveryStep(agent)
-    online: OnlineAgent = agent
-    return online
+    if not isinstance(agent, type):
+        if hasattr(agent, "start") and hasattr(agent, "act"):
+            return cast(OnlineAgent, agent)
+        if hasattr(agent, "allocate"):
+            return EveryStep(agent)
+        if callable(getattr(agent, "predict", agent)):
+            return OnlinePolicy(agent)
+    raise ValueError(
+        "agents must be names, functions of the observation, or objects with the methods start "
+        f"and act, allocate or predict, not {agent!r}"
+    )
