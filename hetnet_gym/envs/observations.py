@@ -91,7 +91,7 @@ class Observer:
 
     def see_links(self, tables: Tables, links: Records, episodes: Records) -> None:
         """Write what the allocations show, and the acting users' candidates."""
-        gain, cells, users, _ = tables
+        _, cells, users, _ = tables
         _see_links(
             cells, users, links, episodes, self.slots, self.used, self.per_cell, self.per_user
         )

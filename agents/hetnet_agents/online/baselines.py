@@ -100,7 +100,8 @@ class Hysteresis:
         cell = self._hand_over(snr, last_cell, observation["max_power"])
         if self._rules.ofdma:
             self._schedule(observation, snr, last_cell, cell, channel)
-        return cell * n_channels + channel
+        action: Ints = cell * n_channels + channel
+        return action
 
     def _hand_over(self, snr: Floats, cell: Ints, max_power: Any) -> Ints:
         offset_db = -10 * self.expansion * np.log10(np.maximum(max_power, 1e-30))
