@@ -25,7 +25,7 @@ AGENTS = {
 }
 
 # What a comparison runs unless told otherwise: those that are quick and need no PyTorch.
-QUICK_AGENTS = ("random", "nearest", "biased", "sortinghat")
+QUICK_AGENTS = ("random", "nearest", "biased", "sortinghat", "learned")
 
 
 class Agent(Protocol):

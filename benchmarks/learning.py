@@ -1,0 +1,157 @@
+"""The figures of docs/learning.md. Name the parts to run; `scratch` and `stock` train."""
+
+import argparse
+import os
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+
+from hetnet_agents import PolicyAgent, make_agent
+from hetnet_agents.comparison.statistics import paired_interval
+from hetnet_agents.comparison.tables import Column, Table
+from hetnet_agents.learning.curve import plot_curves
+from hetnet_agents.seeds import TEST_SEED
+from hetnet_gym import make_network
+from hetnet_gym.scenarios import layout_scenario, make_scenario
+
+sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
+from reference import PAPER_SCENARIOS, reference_file, reference_networks
+
+LEAD = Column("lead", "minus SortingHat's [95% interval]", "+.2f", interval=True)
+OBJECTIVE, TIME = Column("objective", "objective", ".2f"), Column("ms", "ms a network", ",.1f")
+THROUGHPUT = Column("throughput", "throughput", ".2f")
+
+
+def show(columns, rows):
+    print(Table(columns, rows).to_markdown(), flush=True)
+
+
+def draw(scenario, count):
+    return [make_network(scenario, TEST_SEED + i) for i in range(count)]
+
+
+def score(agents, networks):
+    """A row for each agent, by label. One of them has to be `sortinghat`."""
+    results = {}
+    for label, agent in agents.items():
+        agent.allocate(make_network("paper-ofdma" if networks[0].n_channels else "paper-cdma", 0))
+        start = time.process_time()
+        found = [agent.allocate(network) for network in networks]
+        results[label] = found, (time.process_time() - start) / len(networks)
+    expert = np.array([allocation.objective for allocation in results["sortinghat"][0]])
+    rows = []
+    for label, (found, seconds) in results.items():
+        objective = np.array([allocation.objective for allocation in found])
+        low, high = paired_interval(objective - expert)
+        row = {"agent": label, "objective": objective.mean(), "ms": 1e3 * seconds}
+        row["throughput"] = np.mean([allocation.throughput for allocation in found])
+        if label != "sortinghat":
+            row |= {"lead": (objective - expert).mean(), "lead_low": low, "lead_high": high}
+        rows.append(row)
+    return rows
+
+
+def named(*names):
+    return {name: make_agent(name) for name in names}
+
+
+def quality():
+    """`learned` against SortingHat on 200 test networks, and on the reference networks."""
+    rows = []
+    for scenario in PAPER_SCENARIOS:
+        expert, row = score(named("sortinghat", "learned"), draw(scenario, 200))
+        row |= {"scenario": scenario, "expert": expert["objective"]}
+        if os.environ.get("HETNET_REFERENCE_DATA"):
+            agent, pairs = make_agent("learned"), reference_networks(scenario)
+            reached = sum(agent.allocate(network).throughput for network, _ in pairs)
+            row["share"] = reached / sum(record["best"]["throughput"] for _, record in pairs)
+        rows.append(row)
+    share = Column("share", "share of the reference networks' best throughput", ".2%")
+    expert = Column("expert", "SortingHat's", ".2f")
+    show([Column("scenario", "scenario"), OBJECTIVE, expert, LEAD, share], rows)
+
+
+def speed():
+    """`learned` against allocation by the CCCP, on 20 test networks of `paper-ofdma`."""
+    agents = named("sortinghat-cccp", "sortinghat", "learned")
+    agents |= {f"learned:rounds={n}": make_agent("learned", rounds=n) for n in (1, 2)}
+    rows = score(agents, draw("paper-ofdma", 20))
+    show([Column("agent", "agent"), THROUGHPUT, OBJECTIVE, LEAD, TIME], rows)
+
+
+def transfer():
+    """The same weights on networks unlike those that they trained on."""
+    tenfold = {"n_cells": 90, "n_users": 250, "side": 100 * 10**0.5}
+    cases = {f"{name}, tenfold": (make_scenario(name, **tenfold), 10) for name in PAPER_SCENARIOS}
+    cases |= {name: (name, 10) for name in ("3gpp-hetnet", "3gpp-urban")}
+    if os.environ.get("HETNET_REFERENCE_DATA"):
+        files = map(reference_file, ("melbourne_sites.csv", "melbourne_users.csv"))
+        cases["Melbourne"] = layout_scenario(*files), 3
+    rows = []
+    for label, (scenario, count) in cases.items():
+        nearest, expert, row = score(
+            named("nearest", "sortinghat", "learned"), draw(scenario, count)
+        )
+        others = {"nearest": nearest["objective"], "sortinghat": expert["objective"]}
+        rows.append(row | others | {"case": label, "count": count, "expert_ms": expert["ms"]})
+    columns = [Column("case", "scenario"), Column("count", "networks", "d")]
+    columns += [Column(name, name, ".1f") for name in ("nearest", "sortinghat")]
+    columns += [Column("objective", "learned", ".1f"), LEAD, Column("ms", "learned (ms)", ",.0f")]
+    show([*columns, Column("expert_ms", "sortinghat (ms)", ",.0f")], rows)
+
+
+def scratch(picture=None):
+    """`hetnet train` with its defaults, for three seeds, scored on 200 test networks."""
+    from hetnet_agents.learning.loading import load_agent
+    from hetnet_agents.learning.training import train
+    from hetnet_gym.plots.style import save_figure
+
+    agents, curves, notes = named("sortinghat"), {}, {}
+    for seed in range(3):
+        label, start = f"seed {seed}", time.process_time()
+        with tempfile.TemporaryDirectory() as folder:
+            curve = train(folder, seed=seed).curve
+            agents[label] = load_agent(folder)
+        curves[label] = curve[1:]  # an untrained policy is far below the rest
+        passed = next((point.steps for point in curve if point.low > 0), None)
+        notes[label] = {"passed": passed, "seconds": time.process_time() - start}
+    rows = [row | notes[row["agent"]] for row in score(agents, draw("paper-ofdma", 200))[1:]]
+    passed = Column("passed", "first validation above SortingHat (steps)", ",d")
+    show([Column("agent", "run"), passed, OBJECTIVE, LEAD, Column("seconds", "CPU s", ".0f")], rows)
+    if picture:
+        save_figure(plot_curves(curves, "hetnet train on paper-ofdma"), picture, dpi=110)
+
+
+def stock(steps=500_000):
+    """PPO as Stable-Baselines3 ships it, scored on 200 test networks."""
+    from stable_baselines3 import PPO
+
+    from hetnet_agents import SB3VecEnv
+    from hetnet_agents.learning.runs import one_thread
+
+    env_id = "hetnet/JointSequential-v0"
+    with one_thread():
+        env = SB3VecEnv(env_id, 16, baseline=None)
+        model = PPO("MultiInputPolicy", env, n_steps=128, seed=0, device="cpu").learn(steps)
+        agents = named("sortinghat", "nearest") | {"stock PPO": PolicyAgent(model, env_id)}
+        rows = score(agents, draw("paper-ofdma", 200))[1:]
+    show([Column("agent", "agent"), OBJECTIVE, LEAD], rows)
+
+
+def main():
+    parts = {part.__name__: part for part in (quality, speed, transfer, scratch, stock)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="+", choices=parts)
+    parser.add_argument("--picture", help="where `scratch` saves its learning curves")
+    parser.add_argument("--steps", type=int, default=500_000, help="for `stock`")
+    arguments = parser.parse_args()
+    options = {"scratch": [arguments.picture], "stock": [arguments.steps]}
+    for name in arguments.parts:
+        parts[name](*options.get(name, ()))
+
+
+if __name__ == "__main__":
+    main()
