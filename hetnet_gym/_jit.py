@@ -12,13 +12,16 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
+import llvmlite.binding as llvm
 import numba
 from numba.core import codegen, compiler
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-# `_Unemitted` leans on Numba's internals, so other releases compile the ordinary, slower way.
+# The shortcuts below lean on Numba's internals, so other releases compile the ordinary, slower way.
 _KNOWN_NUMBA = numba.version_info.short == (0, 68)
+# Passes for closures, `with` blocks and array expressions, which no compiled code here has.
+_IDLE_PASSES = ("InlineClosureLikes", "WithLifting", "NopythonRewrites")
 
 _source_digests: dict[str, str] = {}
 
@@ -46,10 +49,32 @@ class _Unemitted(codegen.JITCodeLibrary):  # type: ignore[misc]
         self._declarations, self._final_module = self._final_module, whole
 
 
+class _NotUnrolled(codegen.JITCodeLibrary):  # type: ignore[misc]
+    """A kernel's code. Its loops are short, so unrolling them costs time and gains none."""
+
+    def _optimize_final_module(self) -> None:
+        options = llvm.create_pipeline_tuning_options(speed_level=3)
+        options.loop_unrolling = options.loop_interleaving = options.slp_vectorization = False
+        builder = llvm.create_pass_builder(self._codegen._tm, options)
+        passes = builder.getModulePassManager()
+        passes.add_refprune_pass()
+        passes.run(self._final_module, builder)
+
+
 class _Compiler(compiler.Compiler):  # type: ignore[misc]
+    def define_pipelines(self) -> Any:
+        (pipeline,) = super().define_pipelines()
+        if _KNOWN_NUMBA:
+            pipeline.passes = [
+                one for one in pipeline.passes if one[0].__name__ not in _IDLE_PASSES
+            ]
+        return [pipeline]
+
     def compile_extra(self, function: Any) -> Any:
-        if _KNOWN_NUMBA and self.state.flags.no_cpython_wrapper:
-            self.state.library = _Unemitted(self.state.targetctx.codegen(), function.__name__)
+        if _KNOWN_NUMBA:
+            kind = _Unemitted if self.state.flags.no_cpython_wrapper else _NotUnrolled
+            self.state.library = kind(self.state.targetctx.codegen(), function.__name__)
+            self.state.library.enable_object_caching()
         # Compiling makes millions of objects that stay alive, and collecting is a tenth of it.
         collecting = gc.isenabled()
         gc.disable()

@@ -10,6 +10,7 @@ for _name, _choice in (("Pairing", "cell"), ("Subchannel", "channel"), ("Joint",
             entry_point="hetnet_gym.envs.single:HetNetEnv",
             vector_entry_point="hetnet_gym.envs.vector:HetNetVectorEnv",
             kwargs={"choose": _choice, "sequential": bool(_form)},
+            order_enforce=False,  # the environment does that itself
         )
 
 gymnasium.register(
@@ -17,4 +18,5 @@ gymnasium.register(
     entry_point="hetnet_gym.envs.single:HetNetEnv",
     vector_entry_point="hetnet_gym.envs.vector:HetNetVectorEnv",
     kwargs={"online": True},
+    order_enforce=False,
 )

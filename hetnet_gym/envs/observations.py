@@ -1,7 +1,6 @@
 """Observations of a batch of episodes, written by compiled code into one buffer."""
 
 import math
-from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -39,7 +38,6 @@ class Observer:
             self.widths["candidates"] = actions.n_choices * N_FEATURES
         ends = np.cumsum([size * width for width in self.widths.values()]).tolist()
         self.slices = dict(zip(self.widths, map(slice, [0, *ends], ends), strict=False))
-        self._split = itemgetter(*self.slices.values())
         self.actions, self.size, self.layers = actions, size, layers
         self.buffer = np.zeros(ends[-1], np.float32)
         self.slots = np.zeros((actions.n_channels if ofdma else 0, m), SLOT)
@@ -75,12 +73,13 @@ class Observer:
 
     def single(self) -> Observation:
         """A copy of the observation, for a batch of one."""
-        return dict(zip(self.slices, self._split(self.buffer.copy()), strict=False))
+        buffer = self.buffer.copy()
+        return {key: buffer[part] for key, part in self.slices.items()}
 
     def batch(self) -> Observation:
         """A copy of all observations, with a leading axis over episodes."""
-        parts = zip(self.slices, self._split(self.buffer.copy()), strict=False)
-        return {key: part.reshape(self.size, -1) for key, part in parts}
+        buffer = self.buffer.copy()
+        return {key: buffer[part].reshape(self.size, -1) for key, part in self.slices.items()}
 
     def see_networks(self, tables: Tables, episodes: Records, rows: Ints, frame: bool) -> None:
         """Write what the networks in `rows` show. `frame` refits the map to their positions."""

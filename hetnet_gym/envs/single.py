@@ -126,9 +126,16 @@ class HetNetEnv(gymnasium.Env[Observation, Any]):
     def _result(self) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
         batch = self._batch
         episode: Any = batch.episodes.item(0)
-        reward, terminated, truncated = episode[:3]
+        reward, terminated, truncated, objective, expert, throughput, invalid = episode[:7]
         self._running = not (terminated or truncated)
         if self.render_mode == "human":
             self.render()
-        info = dict(zip(batch.info_keys, episode[3:], strict=False))
+        info = {  # `info_keys`, written out because that is quicker
+            "objective": objective,
+            "expert_objective": expert,
+            "throughput": throughput,
+            "invalid_action": invalid,
+        }
+        if len(batch.info_keys) > len(info):
+            info.update(zip(batch.info_keys, episode[3:], strict=False))
         return batch.observer.single(), reward, terminated, truncated, info

@@ -10,7 +10,7 @@ from hetnet_gym.model.rates import LN2
 from hetnet_gym.model.tables import Floats, Ints
 from hetnet_gym.solvers.assignments import cell_gain
 from hetnet_gym.solvers.native.hull import hull_rates
-from hetnet_gym.solvers.power import allocate_power, better
+from hetnet_gym.solvers.power import try_moves
 
 CANDIDATES = 12  # cells that a user considers
 SPLIT = 0.15  # the share of its rate at another cell above which a user tries that cell too
@@ -26,13 +26,9 @@ def pair(network: Network, fallback: Ints, solver: str) -> Allocation:
     """Pair the users of a CDMA network. One that the hull does not serve goes to `fallback`."""
     snr = network._tables.gain[0, 0] * network.sinr_scale
     candidates, rates = _hull(network, snr, np.full(snr.shape, network.power_weight), solver)
-    best = allocate_power(network, _round(candidates, rates, fallback), solver=solver)
-    for j, c in np.argwhere(rates > SPLIT * rates.sum(axis=1, keepdims=True)).tolist():
-        if candidates[j, c] != best.cell[j]:
-            cell = best.cell.copy()
-            cell[j] = candidates[j, c]
-            best = better(best, allocate_power(network, cell, solver=solver))
-    return best
+    users, split = (rates > SPLIT * rates.sum(axis=1, keepdims=True)).nonzero()
+    moves = zip(users.tolist(), candidates[users, split].tolist(), strict=True)
+    return try_moves(network, _round(candidates, rates, fallback), moves, solver)
 
 
 def pair_again(network: Network, current: Allocation, solver: str) -> Ints:

@@ -1,5 +1,6 @@
 """The power step: the best powers for a given assignment."""
 
+from collections.abc import Iterable
 from functools import lru_cache
 
 import numpy as np
@@ -9,7 +10,7 @@ from hetnet_gym._checks import integer, one_of
 from hetnet_gym.model.allocation import Allocation, checked_links, evaluate, read_allocation
 from hetnet_gym.model.network import Network
 from hetnet_gym.model.rates import score_powers
-from hetnet_gym.model.tables import SCORE, Floats, Records, Tables
+from hetnet_gym.model.tables import SCORE, Floats, Ints, Records, Tables
 from hetnet_gym.solvers.native.cdma import solve_cdma
 from hetnet_gym.solvers.native.ofdma import FIRST_BARRIER, RESTART_BARRIER, find_powers
 
@@ -52,8 +53,36 @@ def allocate_power(
 
 def better(incumbent: Allocation, trial: Allocation) -> Allocation:
     """`trial` if it has the lower objective by more than rounding, and otherwise `incumbent`."""
-    margin = 1e-9 * abs(incumbent.objective)
-    return trial if trial.objective < incumbent.objective - margin else incumbent
+    return trial if _gains(incumbent.objective, trial.objective) else incumbent
+
+
+def try_moves(
+    network: Network, cell: Ints, moves: Iterable[tuple[int, int]], solver: str
+) -> Allocation:
+    """In CDMA, from the pairing `cell`, make each move of (user, cell) that helps, in turn."""
+    links, scores = checked_links(network, cell, None), np.empty(1, SCORE)
+    chosen, (gain, cells, users, _) = links["cell"][0], network._tables
+    current = cell.tolist()
+
+    def objective() -> float:
+        if solver != "native":
+            return allocate_power(network, chosen, solver=solver).objective
+        solve_cdma(gain, cells, users, links, scores)  # only in the cells that changed
+        return float(scores.item(0)[0])
+
+    best = objective()
+    for j, i in moves:
+        if i != current[j]:
+            chosen[j] = i
+            if _gains(best, trial := objective()):
+                best, current[j] = trial, i
+            else:
+                chosen[j] = current[j]
+    return _from_start(network, links, solver, None)
+
+
+def _gains(objective: float, trial: float) -> bool:
+    return trial < objective - 1e-9 * abs(objective)
 
 
 def solve_batch(tables: Tables, links: Records, scores: Records, ofdma: bool) -> None:
