@@ -48,7 +48,7 @@ def train(
     ] = None,
     as_json: JsonOption = False,
 ) -> None:
-    """Train a policy with PPO. The same command again resumes an interrupted run."""
+    """Train a policy. The same command again resumes an interrupted run."""
     from hetnet_agents.adapters.ids import find_spec
     from hetnet_agents.learning.extra import require_train_extra
 

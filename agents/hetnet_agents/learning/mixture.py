@@ -9,8 +9,12 @@ from numpy.typing import NDArray
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 
 from hetnet_agents.adapters.vec_env import SB3VecEnv
-from hetnet_gym.envs.candidates import N_FEATURES
+from hetnet_gym.envs.candidates import FEATURES, N_FEATURES
 from hetnet_gym.envs.observations import Observation
+
+_BONUS_COLUMNS = [FEATURES.index(name) for name in ("current", "net_worth", "swap_worth")]
+# The bonus for any move at all, and the share of an episode after which there is no bonus.
+MOVE_BONUS, BONUS_END = 0.1, 0.8
 
 
 class Mixture(VecEnv):
@@ -19,10 +23,13 @@ class Mixture(VecEnv):
     Where one has fewer choices than another, it is padded with masked copies of its first row,
     which change no score. Rewards are multiplied by the number of users, so that a step's is of
     one size on networks of any size.
+
+    A swap of subchannels takes two moves, of which the first loses. With `optimism`, a move early
+    in an episode earns that share of what the second is estimated to gain, and a little besides.
     """
 
-    def __init__(self, parts: Sequence[SB3VecEnv]) -> None:
-        self.parts = parts
+    def __init__(self, parts: Sequence[SB3VecEnv], optimism: float = 0.0) -> None:
+        self.parts, self.optimism = parts, optimism
         ends = np.cumsum([part.num_envs for part in parts]).tolist()
         self.rows = list(map(slice, [0, *ends], ends))
         vectors = [part.vector.single_observation_space for part in parts]
@@ -38,16 +45,22 @@ class Mixture(VecEnv):
             if (seed := self._seeds[rows.start]) is not None:
                 part.seed(seed)
         self._reset_seeds()
-        return self._join([part.reset() for part in self.parts])
+        self._seen = self._join([part.reset() for part in self.parts])
+        return self._seen
 
     def step_async(self, actions: NDArray[Any]) -> None:
         for part, rows in zip(self.parts, self.rows, strict=True):
             part.step_async(actions[rows])
+        candidates = self._seen["candidates"].reshape(self.num_envs, -1, N_FEATURES)
+        current, net, swap = candidates[np.arange(self.num_envs), actions][:, _BONUS_COLUMNS].T
+        fade = np.maximum(1 - self._seen["progress"][:, 0] / BONUS_END, 0)
+        self._bonus = self.optimism * fade * (1 - current) * (swap - net + MOVE_BONUS)
 
     def step_wait(self) -> VecEnvStepReturn:
         seen, rewards, dones, infos = zip(*(part.step_wait() for part in self.parts), strict=True)
-        scaled = (np.concatenate(rewards) * self._n_users).astype(np.float32)
-        return self._join(seen), scaled, np.concatenate(dones), [i for part in infos for i in part]
+        scaled = (np.concatenate(rewards) * self._n_users + self._bonus).astype(np.float32)
+        self._seen = self._join(seen)
+        return self._seen, scaled, np.concatenate(dones), [i for part in infos for i in part]
 
     def action_masks(self) -> NDArray[np.bool_]:
         masks = np.zeros((self.num_envs, self.n_choices), np.bool_)

@@ -18,6 +18,7 @@ class Settings:
     discount: float = 0.0
     gae_lambda: float = 0.8
     entropy: float = 0.02
+    optimism: float = 0.0
     epochs: int = 2
     batch_size: int = 320
     imitation_steps: int = 25_600

@@ -71,7 +71,8 @@ def train(
         for one in scenarios
     ]
     shares = [len(share) for share in np.array_split(range(s.envs), len(envs))]
-    env = Mixture([SB3VecEnv(i, n, **kwargs) for (i, kwargs), n in zip(envs, shares, strict=True)])
+    parts = [SB3VecEnv(i, n, **kwargs) for (i, kwargs), n in zip(envs, shares, strict=True)]
+    env = Mixture(parts, s.optimism)
 
     record = asdict(s) | {"env_id": env_id, "imitate": label}
     record["scenario"] = [describe(one) for one in scenarios]
