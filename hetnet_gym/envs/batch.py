@@ -2,7 +2,7 @@
 
 import os
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 from itertools import pairwise
@@ -164,9 +164,18 @@ class Batch(ABC):
         elif self.threads == 1:
             solve_batch(self.tables, self.links, self.scores, self.ofdma)
         else:
-            cuts = [self.size * t // self.threads for t in range(self.threads + 1)]
-            parts = [slice(*ends) for ends in pairwise(cuts)]
-            list(_pool(os.getpid(), self.threads).map(self._solve_part, parts))
+            self._in_threads(self._solve_part)
+
+    def _in_threads(self, job: Callable[[slice], None]) -> None:
+        """Run `job` on each thread's share of the episodes. This thread takes the first."""
+        cuts = [self.size * t // self.threads for t in range(self.threads + 1)]
+        own, *others = (slice(*ends) for ends in pairwise(cuts))
+        running = [_pool(os.getpid(), len(others)).submit(job, rows) for rows in others]
+        try:
+            job(own)
+        finally:
+            for future in running:
+                future.result()
 
     def _solve_part(self, rows: slice) -> None:
         solve_batch(self.tables.rows(rows), self.links[rows], self.scores[rows], self.ofdma)

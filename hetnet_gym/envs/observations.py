@@ -89,27 +89,43 @@ class Observer:
         )
 
     def see_links(self, tables: Tables, links: Records, episodes: Records) -> None:
-        """Write what the allocations show, and the acting users' candidates."""
+        """Write what the allocations show."""
         _, cells, users, _ = tables
         _see_links(
             cells, users, links, episodes, self.slots, self.used, self.per_cell, self.per_user
         )
-        if self.actions.sequential:
-            self._describe(tables, links, episodes, self.candidates)
+
+    def see_candidates(self, tables: Tables, links: Records, episodes: Records) -> None:
+        """Write the acting users' candidates."""
+        self._describe(tables, links, episodes, self.slots, self.tallies, self.candidates)
+
+    def see_candidates_in(
+        self, tables: Tables, links: Records, episodes: Records, rows: slice
+    ) -> None:
+        """The same for some episodes, in scratch space that no other thread shares."""
+        scratch = np.zeros_like(self.slots), np.zeros_like(self.tallies)
+        out = self.candidates[rows]
+        self._describe(tables.rows(rows), links[rows], episodes[rows], *scratch, out)
 
     def candidates_of_all(self, tables: Tables, links: Records, episodes: Records) -> Floats32:
         """(B, N, choices, features): every user's candidates, in a new array."""
         out = np.empty((links.size, self.actions.n_choices, N_FEATURES), np.float32)
-        self._describe(tables, links, episodes, out)
+        self._describe(tables, links, episodes, self.slots, self.tallies, out)
         return out.reshape(*links.shape, *out.shape[1:])
 
-    def _describe(self, tables: Tables, links: Records, episodes: Records, out: Floats32) -> None:
+    def _describe(
+        self,
+        tables: Tables,
+        links: Records,
+        episodes: Records,
+        slots: Records,
+        tallies: Records,
+        out: Floats32,
+    ) -> None:
         gain, cells, users, _ = tables
         cell, channel = self.actions.cells, self.actions.channels
-        slots = self.slots if len(self.slots) else None  # so CDMA compiles no subchannel code
-        _see_candidates(
-            gain, cells, users, links, episodes, cell, channel, slots, self.tallies, out
-        )
+        any_slots = slots if len(slots) else None  # so CDMA compiles no subchannel code
+        _see_candidates(gain, cells, users, links, episodes, cell, channel, any_slots, tallies, out)
 
 
 @subroutine

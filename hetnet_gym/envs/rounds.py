@@ -1,6 +1,7 @@
 """Episodes on a network that stands still: a few rounds in which to improve its allocation."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -80,6 +81,12 @@ class Rounds(Batch):
             first, self.baseline is None, self.rounds, observer.per_user, observer.progress,
         )  # fmt: skip
         observer.see_links(tables, self.links, self.episodes)
+        if not self.actions.sequential:
+            return
+        if self.threads == 1:
+            observer.see_candidates(tables, self.links, self.episodes)
+        else:
+            self._in_threads(partial(observer.see_candidates_in, tables, self.links, self.episodes))
 
 
 @subroutine
