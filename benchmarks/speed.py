@@ -20,6 +20,7 @@ from timing import calling, interleaved, random_assignments, stepping
 from hetnet_gym import allocate_power, make_network, sortinghat
 
 PAIRING, JOINT = "hetnet/PairingSequential-v0", "hetnet/JointSequential-v0"
+ONLINE = "hetnet/Online-v0"
 PEER_SIZE = {"n_cells": 13, "n_users": 30}
 TENFOLD = {"n_cells": 90, "n_users": 250, "side": 100 * 10**0.5}
 BARE = """
@@ -73,7 +74,7 @@ def steps(repeats):
         "single": (gymnasium.make(PAIRING), 10_000),
         "vector": (gymnasium.make_vec(PAIRING, 64, baseline=None), 1_020),
         "joint": (gymnasium.make(JOINT, **PEER_SIZE), 1_200),
-        "online": (gymnasium.make("hetnet/Online-v0", **PEER_SIZE), 200),
+        "online": (gymnasium.make(ONLINE, **PEER_SIZE), 200),
     }
     seconds = interleaved({name: stepping(*job) for name, job in envs.items()}, repeats)
     for what, slow, fast, target in (
@@ -148,10 +149,10 @@ def start(repeats):
             return job
 
         jobs = {"bare": process(BARE)}
-        for env_id in (PAIRING, JOINT):
+        for env_id in (PAIRING, JOINT, ONLINE):
             jobs[env_id, "cached"] = process(FIRST_STEP, env_id)
             jobs[env_id, "no cache"] = process(FIRST_STEP, env_id, cached=False)
-        seconds = interleaved(jobs, min(repeats, 3), time.perf_counter)
+        seconds = interleaved(jobs, repeats, time.perf_counter)
     bare = seconds.pop("bare")
     for (env_id, cache), taken in seconds.items():
         what = f"First step, {env_id[7:]}, {cache} / bare"

@@ -84,6 +84,10 @@ class _Compiler(compiler.Compiler):  # type: ignore[misc]
             if collecting:
                 gc.enable()
 
+    # CPython maps and unmaps a small piece of its frame stack whenever a call crosses the end of
+    # the last piece. This oversized frame opens one with room for all of the compiler's recursion.
+    compile_extra.__code__ = compile_extra.__code__.replace(co_stacksize=1 << 16)
+
 
 def _source_digest(function: Callable[..., Any]) -> str:
     """A digest of the function's file and of every file that it imports compiled code from."""
