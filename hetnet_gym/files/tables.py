@@ -89,7 +89,9 @@ def _workbook_table(path: Path, naming: Naming, sheet: str | None) -> Table:
             f"the sheets {listed(map(quoted, names))} all hold positions; "
             f"choose one, as in {option(argument, names[0])}"
         )
-    return _table(headers[names[0]], workbook.blocks(names[0]), naming)
+    header = headers[names[0]]
+    read = {column.at for column in naming.resolve(header.names).values()}
+    return _table(header, workbook.blocks(names[0], read, header.number), naming)
 
 
 def _geojson_table(text: Text, naming: Naming) -> Table:

@@ -5,8 +5,9 @@ kilobytes take a gigabyte. Only the values are needed here.
 """
 
 import posixpath
+import re
 import zipfile
-from collections.abc import Generator, Iterator
+from collections.abc import Collection, Generator, Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
 from xml.parsers import expat
@@ -72,8 +73,12 @@ class Workbook:
     def head(self, sheet: str) -> Block:
         return first_rows(self.blocks(sheet))
 
-    def blocks(self, sheet: str) -> Generator[Block, None, None]:
-        with self._open() as archive, closing(self._rows(archive, self._parts[sheet])) as rows:
+    def blocks(
+        self, sheet: str, columns: Collection[int] = (), below: int = 0
+    ) -> Generator[Block, None, None]:
+        """A sheet's rows. Cells merged down one of `columns`, `below` that row, are refused."""
+        part = self._parts[sheet]
+        with self._open() as archive, closing(self._rows(archive, part, columns, below)) as rows:
             while True:
                 block, size = Block([], []), 0
                 with parsing(_KIND):
@@ -95,7 +100,7 @@ class Workbook:
             yield archive
 
     def _rows(
-        self, archive: zipfile.ZipFile, part: str
+        self, archive: zipfile.ZipFile, part: str, columns: Collection[int], below: int
     ) -> Generator[tuple[int, list[str]], None, None]:
         """Each row that is not empty, with its number."""
         row: list[str] = []
@@ -108,6 +113,8 @@ class Workbook:
                 elif name == "row":
                     row, number, count = [], int(content.get("r", number + 1)), count + 1
                     check_rows(count)
+                elif name == "mergeCell":
+                    _check_merge(content.get("ref", ""), columns, below)
             elif name in ("v", "t"):
                 value += content
             elif name == "f":
@@ -134,6 +141,13 @@ def _column(reference: str) -> int:
     if column > MAX_COLUMNS:
         raise FileError(f"it is past the limit of {MAX_COLUMNS:,} columns")
     return column - 1
+
+
+def _check_merge(cells: str, columns: Collection[int], below: int) -> None:
+    """Only the first of merged cells holds their value, so the others would pass for empty."""
+    ends = re.fullmatch(r"[A-Z]+(\d+):[A-Z]+(\d+)", cells)
+    if ends and below < int(ends[1]) < int(ends[2]) and _column(cells.split(":")[0]) in columns:
+        raise FileError(f"the cells {cells} are merged; unmerge them, and give each row its value")
 
 
 def _shared_text(archive: zipfile.ZipFile, part: str) -> Iterator[str]:

@@ -5,6 +5,7 @@ import json
 import unicodedata
 
 import numpy as np
+import openpyxl
 import pytest
 
 from hetnet_gym.files import LayoutNotice, read_layout
@@ -88,6 +89,20 @@ def test_a_variant_equals_the_clean_file(write, clean, name):
 def test_columns_by_number_with_and_without_a_header(write, clean):
     for content in (text("a,b,c,d,e"), text("A title"), text("")):
         assert read_layout(write(content), columns="lat=2,lon=3,tier=4,power_w=5") == clean
+
+
+def test_merged_cells_are_refused_where_a_value_would_be_lost(tmp_path):
+    book, path = openpyxl.Workbook(), tmp_path / "sites.xlsx"
+    for row in ["Sites"], [], ["x", "y", "tier", "town"], [0, 0, "pico", "Ulm"], [9, 9, "pico"]:
+        book.active.append(row)
+    for harmless in "A1:D2", "D4:D5":
+        book.active.merge_cells(harmless)
+    book.save(path)
+    assert list(read_layout(path).tier) == ["pico", "pico"]
+    book.active.merge_cells("C4:C5")
+    book.save(path)
+    with pytest.raises(ValueError, match="C4:C5 are merged"):
+        read_layout(path)
 
 
 def test_a_workbook_with_a_title_and_other_sheets(write, workbook, clean):
