@@ -15,11 +15,13 @@ from hetnet_agents.comparison.tables import Column, Table
 from hetnet_agents.learning.curve import plot_curves
 from hetnet_agents.seeds import TEST_SEED
 from hetnet_gym import make_network
+from hetnet_gym.envs.candidates import FEATURES
 from hetnet_gym.scenarios import layout_scenario, make_scenario
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from reference import PAPER_SCENARIOS, reference_file, reference_networks
 
+JOINT = "hetnet/JointSequential-v0"
 LEAD = Column("lead", "minus SortingHat's [95% interval]", "+.2f", interval=True)
 OBJECTIVE, TIME = Column("objective", "objective", ".2f"), Column("ms", "ms a network", ",.1f")
 THROUGHPUT = Column("throughput", "throughput", ".2f")
@@ -103,6 +105,11 @@ def transfer():
     show([*columns, Column("expert_ms", "sortinghat (ms)", ",.0f")], rows)
 
 
+def highest_worth(observation):
+    """What one feature achieves with no training."""
+    return observation["candidates"][FEATURES.index("net_worth") :: len(FEATURES)].argmax()
+
+
 def scratch(picture=None):
     """`hetnet train` with its defaults, for three seeds, scored on 200 test networks."""
     from hetnet_agents.learning.loading import load_agent
@@ -118,7 +125,11 @@ def scratch(picture=None):
         curves[label] = curve[1:]  # an untrained policy is far below the rest
         passed = next((point.steps for point in curve if point.low > 0), None)
         notes[label] = {"passed": passed, "seconds": time.process_time() - start}
-    rows = [row | notes[row["agent"]] for row in score(agents, draw("paper-ofdma", 200))[1:]]
+    for n in (4, 12):
+        agents[f"untrained, {n} rounds"] = PolicyAgent(highest_worth, JOINT, rounds=n)
+    rows = [
+        row | notes.get(row["agent"], {}) for row in score(agents, draw("paper-ofdma", 200))[1:]
+    ]
     passed = Column("passed", "first validation above SortingHat (steps)", ",d")
     show([Column("agent", "run"), passed, OBJECTIVE, LEAD, Column("seconds", "CPU s", ".0f")], rows)
     if picture:
@@ -132,11 +143,10 @@ def stock(steps=500_000):
     from hetnet_agents import SB3VecEnv
     from hetnet_agents.learning.runs import one_thread
 
-    env_id = "hetnet/JointSequential-v0"
     with one_thread():
-        env = SB3VecEnv(env_id, 16, baseline=None)
+        env = SB3VecEnv(JOINT, 16, baseline=None)
         model = PPO("MultiInputPolicy", env, n_steps=128, seed=0, device="cpu").learn(steps)
-        agents = named("sortinghat", "nearest") | {"stock PPO": PolicyAgent(model, env_id)}
+        agents = named("sortinghat", "nearest") | {"stock PPO": PolicyAgent(model, JOINT)}
         rows = score(agents, draw("paper-ofdma", 200))[1:]
     show([Column("agent", "agent"), OBJECTIVE, LEAD], rows)
 

@@ -64,5 +64,5 @@ def plot_curves(curves: dict[str, Sequence[Point]], title: str) -> "Figure":
         ax.set(xlabel="Training steps", ylabel="Validation return", title=plain(title, 70))
         ax.xaxis.set_major_formatter(EngFormatter(sep=""))
         ax.grid(axis="y")
-        ax.legend()
+        figure.legend(loc="outside lower center", ncols=4, frameon=False)
     return figure
