@@ -93,13 +93,13 @@ def train(
             model.num_timesteps = run.steps
             while (done := run.steps) < steps:
                 _begin_stretch(model, s.seed)
-                todo = min(stretch, steps - done)
+                ahead = min(stretch, steps - done)
                 if teacher is not None and done < taught:
-                    todo = min(todo, taught - done)
-                    imitate_agent(_policy(model), env, teacher, todo // s.envs, advance)
-                    model.num_timesteps += todo
+                    ahead = min(ahead, taught - done)
+                    imitate_agent(_policy(model), env, teacher, ahead // s.envs, advance)
+                    model.num_timesteps += ahead
                 else:
-                    model.learn(todo, _Progress(advance), reset_num_timesteps=False)
+                    model.learn(ahead, _Progress(advance), reset_num_timesteps=False)
                 _checkpoint(run, model, validation, command)
                 run.write_curve()
     else:

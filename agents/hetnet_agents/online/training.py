@@ -103,12 +103,12 @@ def train_online(
             while (done := run.steps) < steps:
                 # What follows depends on the checkpoint alone.
                 rng = np.random.default_rng([seed, done])
-                todo, taught = min(checkpoint_steps, steps - done), []
-                for of_step in islice(_practise(Learned(_scorer(model)), envs, rng), todo):
+                ahead, taught = min(checkpoint_steps, steps - done), []
+                for of_step in islice(_practise(Learned(_scorer(model)), envs, rng), ahead):
                     taught += of_step
                     advance(1)
                 _fit(model, optimizer, taught, LEARNING_RATE * (1 - done / steps), rng)
-                checkpoint(done + todo)
+                checkpoint(done + ahead)
     run.write_curve()
     return run
 
