@@ -89,6 +89,7 @@ def transfer():
     tenfold = {"n_cells": 90, "n_users": 250, "side": 100 * 10**0.5}
     cases = {f"{name}, tenfold": (make_scenario(name, **tenfold), 10) for name in PAPER_SCENARIOS}
     cases |= {name: (name, 10) for name in ("3gpp-hetnet", "3gpp-urban")}
+    cases["3gpp-urban, 20 users"] = make_scenario("3gpp-urban", n_users=20), 30
     if os.environ.get("HETNET_REFERENCE_DATA"):
         files = map(reference_file, ("melbourne_sites.csv", "melbourne_users.csv"))
         cases["Melbourne"] = layout_scenario(*files), 3

@@ -43,6 +43,12 @@ def test_learned_beats_nearest_at_ten_times_the_size(scenario):
     )
 
 
+def test_learned_meets_nearly_all_demand_where_there_is_room():
+    agent = make_agent("learned")
+    networks = [make_network("3gpp-urban", 2**40 + i, n_users=20) for i in range(20)]
+    assert np.mean([agent.allocate(network).slack.sum() for network in networks]) < 0.02
+
+
 @pytest.mark.parametrize(("scenario", "access"), [("paper-ofdma", "ofdma"), ("paper-cdma", "cdma")])
 def test_learned_is_its_weights_acting_on_the_environments_observations(scenario, access):
     def policy(observation, action_masks):
