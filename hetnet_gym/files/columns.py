@@ -180,18 +180,32 @@ class Naming:
                 columns[quantity] = found[quantity][0]
         return columns
 
-    def overlooked(self, header: Sequence[str], columns: Mapping[str, Column]) -> list[str]:
-        """Notices of columns that look like an optional quantity but are not read."""
+    def overlooked(
+        self, header: Sequence[str], columns: Mapping[str, Column], rows: Sequence[list[str]] = ()
+    ) -> list[str]:
+        """Notices of columns that look like an optional quantity, by name or in `rows`."""
         used = {column.at for column in columns.values()}
         return [
-            f"column {column.label} is not read; if it is the {quantity}, name it and its unit, "
+            f"column {column.label} is not read; if it is the {quantity}, say so, "
             f"as in {self.advice(f'{role}={column.key}')}"
             for quantity in _QUANTITIES[self.kind]
             if quantity not in columns and quantity not in self.given
             for role in [{"power": "power_dbm"}.get(quantity, quantity)]
             for column in (Column(i, name.strip()) for i, name in enumerate(header))
-            if column.at not in used and re.search(rf"(?<![a-z]){quantity}", column.name.lower())
+            if column.at not in used and _resembles(quantity, column, rows)
         ]
+
+
+def _resembles(quantity: str, column: Column, rows: Sequence[list[str]]) -> bool:
+    if quantity == "tier" and any(
+        simplify(value).removesuffix("cell") in ("macro", "micro", "pico", "femto")
+        for row in rows
+        for value in row[column.at : column.at + 1]
+    ):
+        return True
+    word = "power|eirp" if quantity == "power" else quantity
+    misspelt = sorted(simplify(column.name)) == sorted(quantity)
+    return misspelt or bool(re.search(rf"(?<![a-z])(?:{word})", column.name.lower()))
 
 
 def with_geometry(naming: Naming, first: str, second: str) -> Naming:

@@ -130,6 +130,8 @@ def read_layout(
     for file in files:
         for notice in file.notices():
             notify(file.path, notice)
+    if users is None and sites.table.has_users:
+        notify(sites.path, f"its sheet of users is read only with {option('users', str(cells))}")
     return Layout(
         xy[0],
         None if users is None else xy[1],

@@ -1,8 +1,8 @@
 """A layout file of any format as a table: its columns, then its rows a block at a time."""
 
 import re
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -30,12 +30,14 @@ class Table:
     crs: str | None = None  # that the file itself declares
     country: int | None = None  # the column of mobile country codes
     guessed_encoding: bool = False
+    has_users: bool = False  # it is in a workbook with a sheet of that name
 
 
 class Header(NamedTuple):
     merit: tuple[int, ...]  # higher is more surely the header
     names: list[str]
     number: int  # data follows this row
+    sample: Sequence[list[str]] = ()  # the first rows of data
 
 
 def open_table(path: Path, naming: Naming, encoding: str | None, sheet: str | None) -> Table:
@@ -91,7 +93,8 @@ def _workbook_table(path: Path, naming: Naming, sheet: str | None) -> Table:
         )
     header = headers[names[0]]
     read = {column.at for column in naming.resolve(header.names).values()}
-    return _table(header, workbook.blocks(names[0], read, header.number), naming)
+    table = _table(header, workbook.blocks(names[0], read, header.number), naming)
+    return replace(table, has_users="users" in map(simplify, workbook.sheets))
 
 
 def _geojson_table(text: Text, naming: Naming) -> Table:
@@ -123,7 +126,7 @@ def _table(
     return Table(
         columns,
         _data(header, blocks, is_text=bool(delimiter)),
-        naming.overlooked(header.names, columns),
+        naming.overlooked(header.names, columns, header.sample),
         delimiter,
         country=names.index("mcc") if "mcc" in names else None,
         guessed_encoding=guessed_encoding,
@@ -140,7 +143,8 @@ def _find_header(head: Block, naming: Naming) -> Header | None:
             continue
         if len(row) == 14 and row[0].strip().upper() in _RADIOS and row[1].strip().isdigit():
             return best or Header((2,), OPENCELLID_HEADER.split(","), 0)
-        if _has_row_names(row, head.rows[i + 1 : i + 20]):
+        sample = head.rows[i + 1 : i + 20]
+        if _has_row_names(row, sample):
             names = ["", *row]
         found = naming.candidates(names)
         position = naming.position(found)
@@ -148,7 +152,7 @@ def _find_header(head: Block, naming: Naming) -> Header | None:
             continue
         if numbered and all(_NUMERIC.match(found[q][0].name) for q in position):
             return best or Header((len(position), 0, len(row)), [""] * len(row), number - 1)
-        header = Header((len(position), len(found), len(names)), names, number)
+        header = Header((len(position), len(found), len(names)), names, number, sample)
         if best is None or header.merit > best.merit:
             best = header
     return best

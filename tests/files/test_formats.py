@@ -135,6 +135,8 @@ def test_one_workbook_for_cells_and_users(write, workbook):
     path = write(workbook(Users=[["x", "y"], [5, 6]], Cells=[["x", "y"], ["1,5", 2.125]]), ".xlsx")
     layout = read_layout(path, path)
     assert (layout.cell_xy.tolist(), layout.user_xy.tolist()) == ([[1.5, 2.125]], [[5, 6]])
+    with pytest.warns(LayoutNotice, match="sheet of users is read only with --users"):
+        assert read_layout(path, columns="x_m=x,y_m=y").user_xy is None
 
 
 @pytest.mark.parametrize(

@@ -205,6 +205,9 @@ def test_optional_columns_and_their_empty_fields(write):
 def test_a_column_that_seems_meant_but_is_not_read_is_announced(write):
     with pytest.warns(LayoutNotice, match="'power_level' is not read"):
         assert read_layout(write("x,y,power_level\n0,0,3\n")).max_power_w is None
+    for name, value in ("Type", "Pico cell"), ("teir", "roof"), ("eirp_dbm", "24"):
+        with pytest.warns(LayoutNotice, match=f"'{name}' is not read"):
+            read_layout(write(f"x,y,{name}\n0,0,{value}\n"))
 
 
 def test_rows_at_one_position_become_one_site(write):
