@@ -5,6 +5,7 @@ import argparse
 import gymnasium
 
 import hetnet_agents
+import hetnet_gym  # noqa: F401  # registers the environments
 
 
 class NowAndThen:

@@ -1,6 +1,7 @@
 """Every file in examples/ is run: briefly, if it takes `--steps` or `--episodes`."""
 
 import runpy
+import subprocess
 import sys
 from pathlib import Path
 
@@ -49,13 +50,15 @@ def run(tmp_path, monkeypatch):
 @pytest.mark.parametrize(
     "name", sorted({path.name for path in EXAMPLES.glob("[!._]*")} - set(RUN_BY))
 )
-def test_example_runs(name, run, capsys):
+def test_example_runs_in_a_process_of_its_own(name, tmp_path):
     assert name.endswith(".py"), "say in RUN_BY what runs this file"
     source = (EXAMPLES / name).read_text()
-    run(name, *(f"{flag}={value}" for flag, value in SHORT.items() if f'"{flag}"' in source))
-    printed = capsys.readouterr().out
-    assert printed
-    assert "failed" not in printed
+    flags = [f"{flag}={value}" for flag, value in SHORT.items() if f'"{flag}"' in source]
+    command = [sys.executable, EXAMPLES / name, *flags]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    assert done.stdout
+    assert "failed" not in done.stdout
 
 
 @pytest.mark.parametrize(
