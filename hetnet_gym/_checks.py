@@ -16,8 +16,8 @@ def unknown_name(kind: str, name: object, known: Iterable[str]) -> ValueError:
     """The error for a name that is not among `known`, with the nearest one suggested."""
     choices = sorted(known)
     close = difflib.get_close_matches(str(name).lower(), choices, n=1)
-    hint = f" did you mean {close[0]!r}?" if close else ""
-    return ValueError(f"unknown {kind} {name!r};{hint} Choose from: {', '.join(choices)}")
+    hint = f"did you mean {close[0]!r}? Choose" if close else "choose"
+    return ValueError(f"unknown {kind} {name!r}; {hint} from: {', '.join(choices)}")
 
 
 def one_of(kind: str, name: object, known: Iterable[str]) -> str:

@@ -10,7 +10,8 @@ from hetnet_gym._checks import one_of, unknown_name
 from hetnet_gym.envs.batch import Batch
 from hetnet_gym.envs.rounds import Rounds
 from hetnet_gym.model.network import Network
-from hetnet_gym.scenarios import Scenario, ScenarioLike, is_layout, layout_scenario, make_scenario
+from hetnet_gym.scenarios import Scenario, ScenarioLike
+from hetnet_gym.scenarios.catalogue import scenario_or_default
 
 RENDER_MODES = ("human", "rgb_array")
 METADATA: dict[str, Any] = {"render_modes": list(RENDER_MODES), "render_fps": 4}
@@ -36,12 +37,14 @@ def make_batch(
         own, changes = ("horizon", "handover_cost"), tuple(field.name for field in fields(Dynamics))
         settings |= _take(arguments, own)
         dynamics = Dynamics(**_take(arguments, changes))
-        source = _source(scenario, "paper-ofdma", arguments, own + changes)
+        if "rounds" in arguments:
+            raise ValueError("rounds does not apply to Online-v0: its episodes end at horizon")
+        source = _source(scenario, arguments, own + changes)
         return Online(source, size, dynamics, **settings)
     settings |= {"choose": "both", "sequential": False, "rounds": None}
     settings |= _take(arguments, ("choose", "sequential", "rounds"))
-    default = "paper-cdma" if settings["choose"] == "cell" else "paper-ofdma"
-    return Rounds(_source(scenario, default, arguments, ("rounds",)), size, **settings)
+    source = _source(scenario, arguments, ("rounds",), settings["choose"] == "cell")
+    return Rounds(source, size, **settings)
 
 
 def checked_render_mode(mode: str | None) -> str | None:
@@ -69,18 +72,16 @@ def _take(arguments: dict[str, Any], names: tuple[str, ...]) -> dict[str, Any]:
 
 def _source(
     scenario: ScenarioLike | Network | None,
-    default: str,
     overrides: dict[str, Any],
     own: tuple[str, ...],
+    pairing_only: bool = False,
 ) -> Scenario | Network:
     try:
         if isinstance(scenario, Network):
             for name in overrides:
                 raise ValueError(f"unknown setting {name!r}: a fixed Network takes no overrides")
             return scenario
-        if scenario is None and is_layout(overrides):
-            return layout_scenario(**overrides)
-        return make_scenario(default if scenario is None else scenario, **overrides)
+        return scenario_or_default(scenario, overrides, pairing_only)
     except ValueError as error:
         # The scenario cannot suggest the environment's own arguments.
         for name in overrides:

@@ -89,6 +89,16 @@ def is_layout(overrides: Mapping[str, Any]) -> bool:
     return overrides.get("cells") is not None
 
 
+def scenario_or_default(
+    scenario: ScenarioLike | None, overrides: Mapping[str, Any], pairing_only: bool = False
+) -> Scenario:
+    """With none named: a layout file's recipe, or else the default for what the agent chooses."""
+    if scenario is None and is_layout(overrides):
+        return layout_scenario(**overrides)
+    default = "paper-cdma" if pairing_only else "paper-ofdma"
+    return make_scenario(default if scenario is None else scenario, **overrides)
+
+
 def describe(scenario: ScenarioLike) -> dict[str, Any]:
     """The name and the settings in force, as JSON can hold them. Unlimited is None.
 

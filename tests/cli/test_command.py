@@ -17,6 +17,7 @@ from hetnet_agents import Comparison, compare, make_agent
 from hetnet_agents.cli import main
 from hetnet_agents.cli.options import parse_settings
 from hetnet_agents.cli.output import announce_compilation
+from hetnet_agents.learning.learned import WEIGHTS
 from hetnet_agents.registry import QUICK_AGENTS
 from hetnet_gym import make_network, sortinghat
 from hetnet_gym.files import load_allocation, load_network
@@ -204,6 +205,34 @@ def test_a_layout_file_is_solved_with_its_notices_on_standard_error(hetnet, tmp_
     assert "[b]roof" in (tmp_path / "map.svg").read_text()
     window = "--cells sites.csv --around 52.52,13.4 --radius 100"
     assert "(1 cell, 3 users" in hetnet(f"compare {window} --networks 2")[0]
+
+
+def test_a_layout_file_means_the_same_in_python(hetnet):
+    Path("sites.csv").write_text("x,y\n0,0\n300,0\n")
+    hetnet("compare --cells sites.csv --agent nearest --networks 2 --output result.json")
+    saved, own = Comparison.load("result.json"), compare("nearest", cells="sites.csv", networks=2)
+    assert own.scenario == saved.scenario
+    assert own.values("nearest").tolist() == saved.values("nearest").tolist()
+
+
+def test_a_trained_agent_plays_its_environments_default_scenario(hetnet):
+    line = "compare --networks 2 --env hetnet/PairingSequential-v0 --agent"
+    assert hetnet(line, WEIGHTS / "cdma.safetensors")[0].startswith("paper-cdma")
+
+
+@pytest.mark.parametrize(
+    ("line", "advice"),
+    [
+        ("compare --network 5", "--networks 5"),
+        ("solve --users 50", "--set n_users=50"),
+        ("solve --scenario sites.csv", "--cells sites.csv"),
+        ("compare --agent hysteresis", "--env hetnet/Online-v0"),
+        ("compare --env hetnet/Online-v0 --set rounds=2", "horizon"),
+    ],
+)
+def test_a_likely_mistake_is_answered_with_what_was_meant(hetnet, line, advice):
+    Path("sites.csv").write_text(SITES)
+    assert advice in hetnet(line, status=2)[1][-1]
 
 
 def test_on_melbourne_sortinghat_delivers_3_percent_more_than_nearest(hetnet):

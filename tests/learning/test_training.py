@@ -117,6 +117,8 @@ def test_the_command_trains_and_compare_takes_the_result(quick, tmp_path, capsys
     agent = load_agent(report["policy"])
     assert agent.env_id == "hetnet/SubchannelSequential-v0"
     assert agent.scorer.record["command"].startswith("hetnet train --steps 320")
+    assert main() == 0
+    assert "already has 320 steps" in capsys.readouterr().err
     assert main(["compare", "--agent", "runs/paper-ofdma-0", "--networks", "2"]) == 0
     assert "runs/paper-ofdma-0" in capsys.readouterr().out
 

@@ -15,6 +15,7 @@ from hetnet_agents.cli.options import (
     choose_agents,
     is_online,
     parse_agents,
+    refuse_count,
     with_scenario_flags,
 )
 from hetnet_agents.cli.output import check_output, print_table, progress, say
@@ -82,6 +83,7 @@ def compare(
     for path in output or ():
         check_output(path, FORMATS)
     check_output(plot, PICTURE_FORMATS)
+    refuse_count("--network", network, "--networks ")
     if is_online(env):
         run, ofdma = _online(choice, agent, seed, network)
     else:
@@ -135,7 +137,7 @@ def _static(
         from hetnet_gym.files import load_network
 
         choice.refuse_beside("--network")
-    scenario = choice.build() if path is None else load_network(path)
+    scenario = choice.build(env) if path is None else load_network(path)
     return partial(run.compare, agents, scenario), scenario.n_channels is not None
 
 

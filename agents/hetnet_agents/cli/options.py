@@ -36,7 +36,7 @@ _SCENARIO_FLAGS: dict[str, tuple[str, Any, str, str]] = {
         "paper-ofdma (the default), paper-cdma, paper-backhaul, 3gpp-hetnet, 3gpp-urban, "
         "or a TOML file.",
     ),
-    "n_channels": ("--channels", int, "K", "The number of subchannels."),
+    "n_channels": ("--channels", str, "K", "The number of subchannels; none is CDMA."),
     "settings": ("--set", list[str], "NAME=VALUE", "Any setting, such as n_users=50. Repeatable."),
 }
 _LAYOUT_FLAGS: dict[str, tuple[str, Any, str, str]] = {
@@ -44,8 +44,8 @@ _LAYOUT_FLAGS: dict[str, tuple[str, Any, str, str]] = {
     "users": ("--users", str, "FILE", "Users; by default they are drawn from the seed."),
     "around": ("--around", str, "LAT,LON", "Keep only what lies near this point."),
     "radius_m": ("--radius", float, "METRES", "How near, for --around."),
-    "columns": ("--columns", str, "ROLE=NAME,...", "What the cells' columns hold: lat=N,lon=E."),
-    "user_columns": ("--user-columns", str, "ROLE=NAME,...", "The same for the users."),
+    "columns": ("--columns", str, "ROLE=COLUMN,...", "What the cells' columns hold: lat=N,lon=E."),
+    "user_columns": ("--user-columns", str, "ROLE=COLUMN,...", "The same for the users."),
     "sheet": ("--sheet", str, "NAME", "The cells' sheet in a workbook."),
     "user_sheet": ("--user-sheet", str, "NAME", "The users' sheet."),
     "crs": ("--crs", str, "CODE", "The coordinate system of x and y, such as EPSG:25833."),
@@ -62,13 +62,13 @@ class ScenarioChoice:
     name: str | None
     overrides: dict[str, Any]
 
-    def build(self, default: str = "paper-ofdma") -> "Scenario":
-        """Where no scenario is named: the recipe for a layout file, or else `default`."""
-        from hetnet_gym.scenarios import is_layout, layout_scenario, make_scenario
+    def build(self, env_id: str | None = None) -> "Scenario":
+        """Where no scenario is named: the recipe for a layout file, or else `env_id`'s default."""
+        from hetnet_agents.adapters.ids import find_spec
+        from hetnet_gym.scenarios.catalogue import scenario_or_default
 
-        if self.name is None and is_layout(self.overrides):
-            return layout_scenario(**self.overrides)
-        return make_scenario(default if self.name is None else self.name, **self.overrides)
+        pairing_only = env_id is not None and find_spec(env_id).kwargs.get("choose") == "cell"
+        return scenario_or_default(self.name, self.overrides, pairing_only)
 
     def refuse_beside(self, flag: str) -> None:
         """Raise if anything was chosen, since `flag` would have it ignored."""
@@ -91,7 +91,13 @@ def with_scenario_flags(command: Callable[..., None]) -> Callable[..., None]:
             if value is not None and value is not False:
                 if name in overrides:
                     raise ValueError(f"{name} is set twice, by {flags[name][0]} and by --set")
-                overrides[name] = value
+                overrides[name] = _value(value) if name == "n_channels" else value
+        for name in ("cells", "users"):
+            refuse_count(f"--{name}", given[name], f"--set n_{name}=")
+        if scenario and Path(scenario).suffix.lower() != ".toml" and Path(scenario).is_file():
+            raise ValueError(
+                f"--scenario takes a name or a TOML file; for sites, --cells {scenario}"
+            )
         command(ScenarioChoice(scenario, overrides), **arguments)
 
     parameters = list(inspect.signature(command).parameters.values())[1:]
@@ -104,6 +110,12 @@ def with_scenario_flags(command: Callable[..., None]) -> Callable[..., None]:
     wrapper.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     wrapper.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     return wrapper
+
+
+def refuse_count(flag: str, value: object, instead: str) -> None:
+    """Raise if a flag that takes a file was given a number, for which there is another."""
+    if str(value).isdecimal() and not Path(str(value)).exists():
+        raise ValueError(f"{flag} takes a file; for a number, use {instead}{value}")
 
 
 def parse_settings(settings: Iterable[str]) -> dict[str, Any]:
@@ -138,7 +150,15 @@ def choose_agents(choices: Iterable[str], seed: int, env_id: str | None) -> dict
         loaded.append(path)
         return load_agent(path, env_id)
 
-    agents = parse_agents(choices, seed, AGENTS, make_agent, load)
+    def make(name: str, **options: Any) -> "Agent":
+        if name not in AGENTS:
+            from hetnet_agents.online.registry import ONLINE_AGENTS
+
+            if name in ONLINE_AGENTS:
+                raise ValueError(f"{name} is for hetnet compare --env hetnet/Online-v0")
+        return make_agent(name, **options)
+
+    agents = parse_agents(choices, seed, AGENTS, make, load)
     if env_id is not None and not loaded:
         raise ValueError("--env goes with --agent PATH; a named agent needs no environment")
     return agents

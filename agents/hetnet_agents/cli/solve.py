@@ -90,7 +90,7 @@ def solve(
     elif gains is not None:
         problem = network_of_gains(gains, choice, seed, **reading)
     else:
-        problem = make_network(choice.build(), seed)
+        problem = make_network(choice.build(env), seed)
 
     allocation, outcome = run_agent(player, problem, warm=False)
     if save_network is not None:

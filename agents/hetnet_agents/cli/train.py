@@ -2,6 +2,7 @@
 
 import shlex
 import sys
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -11,6 +12,7 @@ from hetnet_agents.cli.options import (
     JsonOption,
     ScenarioChoice,
     choose_agents,
+    is_online,
     parse_settings,
     with_scenario_flags,
 )
@@ -49,7 +51,6 @@ def train(
     as_json: JsonOption = False,
 ) -> None:
     """Train a policy. The same command again resumes an interrupted run."""
-    from hetnet_agents.adapters.ids import find_spec
     from hetnet_agents.learning.extra import require_train_extra
 
     require_train_extra("hetnet train")
@@ -60,7 +61,7 @@ def train(
     settings |= {"seed": seed, "command": command}
     trainer: Any
     scenario: Any
-    if env is not None and find_spec(env).kwargs.get("online"):
+    if is_online(env):
         from hetnet_agents.online.training import DEFAULT_STEPS
         from hetnet_agents.online.training import train_online as trainer
 
@@ -72,20 +73,38 @@ def train(
         from hetnet_agents.learning.training import DEFAULT_STEPS
         from hetnet_agents.learning.training import train as trainer
 
-        scenario = [choice.build(), *(mix or ())]
+        scenario = [choice.build(env), *(mix or ())]
         name, settings["env_id"] = scenario[0].name, env
         if imitate is not None:
             settings["imitate"] = choose_agents([imitate], seed, None)
 
     total = DEFAULT_STEPS if steps is None else steps
+    if cells := choice.overrides.get("cells"):
+        name += "-" + Path(cells).name.partition(".")[0]
     folder = output or Path("runs", f"{name}-{seed}")
     try:
         with progress("training", total) as advance:
-            run = trainer(folder, scenario, total, progress=advance, **settings)
+            run = trainer(folder, scenario, total, progress=_telling(advance, total), **settings)
     except KeyboardInterrupt:
         say("interrupted: the same command resumes from the last checkpoint")
         raise
     _report(run, as_json)
+
+
+def _telling(advance: Callable[[int], object], total: int) -> Callable[[int], None]:
+    """`advance`, which also says so if its first call counts the steps of an earlier run."""
+    first = True
+
+    def tell(steps: int) -> None:
+        nonlocal first
+        if first and steps >= total:
+            say(f"the run already has {total:,} steps; more --steps would extend it")
+        elif first and steps:
+            say(f"resuming after {steps:,} steps")
+        first = False
+        advance(steps)
+
+    return tell
 
 
 def _report(run: "Run", as_json: bool) -> None:

@@ -14,7 +14,8 @@ from hetnet_agents.registry import QUICK_AGENTS, Agent, make_agent
 from hetnet_agents.seeds import held_out_seeds
 from hetnet_gym import Network, Scenario, make_network
 from hetnet_gym._checks import integer
-from hetnet_gym.scenarios import describe, make_scenario
+from hetnet_gym.scenarios import describe
+from hetnet_gym.scenarios.catalogue import scenario_or_default
 
 Agents = str | Agent | Iterable[str | Agent] | Mapping[str, str | Agent]
 T = TypeVar("T")
@@ -22,7 +23,7 @@ T = TypeVar("T")
 
 def compare(
     agents: Agents = QUICK_AGENTS,
-    scenario: str | os.PathLike[str] | Scenario | Network | Sequence[Network] = "paper-ofdma",
+    scenario: str | os.PathLike[str] | Scenario | Network | Sequence[Network] | None = None,
     networks: int = 100,
     *,
     seed: int = 0,
@@ -38,7 +39,8 @@ def compare(
     Args:
         agents: Names or agents, or a dict of them by label.
         scenario: A name, a Scenario or a TOML file to draw networks from; or one Network or a
-            list of them, each of which is solved once.
+            list of them, each of which is solved once. By default `paper-ofdma`, or with `cells`
+            the recipe for a layout file.
         networks: How many to draw. Network i has the seed 2**40 + i.
         seed: The seed of the agents that are given by name.
         validation: Draw validation networks, with seeds 2**41 + i, as for tuning an agent.
@@ -53,8 +55,8 @@ def compare(
     players = labelled(agents, partial(_as_agent, seed=seed))
 
     sources: Sequence[Network | tuple[Scenario, int]]
-    if isinstance(scenario, str | os.PathLike | Scenario):
-        recipe = make_scenario(scenario, **overrides)
+    if isinstance(scenario, str | os.PathLike | Scenario | None):
+        recipe = scenario_or_default(scenario, overrides)
         seeds = held_out_seeds(count, validation)
         sources, description = [(recipe, s) for s in seeds], describe(recipe)
     else:

@@ -98,7 +98,9 @@ class Run:
 
         with atomic_path(self.folder / "curve.csv") as temporary:
             temporary.write_text(curve_table(self.curve).to_csv(), encoding="utf-8")
-        figure = plot_curves({"Policy": self.curve}, self.title)
+        # An untrained policy is so far below the rest that it would flatten them.
+        shown = self.curve[1:] if len(self.curve) > 2 else self.curve
+        figure = plot_curves({"Policy": shown}, self.title)
         save_figure(figure, self.folder / "curve.png", dpi=120)
 
 
@@ -121,6 +123,8 @@ def _difference(old: Any, new: Any, name: str) -> str | None:
         found = (_difference(old.get(key), new.get(key), key) for key in old | new)
     elif isinstance(old, list) and isinstance(new, list) and len(old) == len(new):
         found = (_difference(a, b, name) for a, b in zip(old, new, strict=True))
+    elif name == "layout_sha256":
+        return None if old == new else "other contents in its layout files"
     elif isinstance(old, list | dict):
         return f"other {name}"
     else:

@@ -13,6 +13,10 @@ from safetensors.numpy import save
 from hetnet_gym._atomic import atomic_path
 
 FORMAT_VERSION = 1
+_ELSEWHERE = {
+    "candidate policy": ", but one for the sequential environments",
+    "online policy": ", but one for --env hetnet/Online-v0",
+}
 Arrays = dict[str, NDArray[Any]]
 
 
@@ -33,8 +37,9 @@ def load_tensors(path: str | os.PathLike[str], *kinds: str) -> tuple[Arrays, dic
     try:
         with safe_open(path, "numpy") as file:
             record = json.loads((file.metadata() or {}).get("hetnet", "{}"))
-            if not isinstance(record, dict) or record.get("format") not in kinds:
-                raise ValueError(f"it holds no {kinds[0]}")
+            found = record.get("format") if isinstance(record, dict) else None
+            if found not in kinds:
+                raise ValueError(f"it holds no {kinds[0]}{_ELSEWHERE.get(str(found), '')}")
             if (version := record.get("format_version")) != FORMAT_VERSION:
                 raise ValueError(f"its format version is {version}, not {FORMAT_VERSION}")
             return {name: file.get_tensor(name) for name in file.keys()}, record  # noqa: SIM118

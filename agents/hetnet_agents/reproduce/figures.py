@@ -119,6 +119,7 @@ def _backhaul(study: Study) -> Figure:
     figure = Figure(figsize=(10.5, 4.2), layout="constrained")
     left, right = figure.subplots(1, 2)
     _mean_courses(left, study.backhaul, ("gp", "nearest", "optimum"), length=21)
+    left.set_ylim(top=1.2 * left.get_ylim()[1])  # room for the key
     names = ("printed", "gp", "sortinghat", "optimum")
     limited = np.array([study.backhaul.limited_backhaul(name) for name in names])
     rest = [study.backhaul.throughput(name).mean() for name in names] - limited
@@ -127,8 +128,9 @@ def _backhaul(study: Study) -> Figure:
         (limited, 0, PALETTE[0], "white", "macro and micro cells"),
         (rest, limited, PALETTE[1], INK, "femto cells"),
     ):
+        behind = {"facecolor": colour, "linewidth": 0, "pad": 1}  # hides the limit's line
         bars = right.bar(labels, heights, 0.6, bottom, color=colour, label=label)
-        right.bar_label(bars, fmt="%.1f", label_type="center", color=text)
+        right.bar_label(bars, fmt="%.1f", label_type="center", color=text, bbox=behind)
     backhaul = study.backhaul.trials[0].network.backhaul
     limit = backhaul[np.isfinite(backhaul)].sum()
     right.axhline(limit, color=INK, ls="--", lw=1.2, label="backhaul of macro and micro cells")
