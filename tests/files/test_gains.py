@@ -53,7 +53,7 @@ def test_binary_files_load_exactly(saved, shape, dtype):
         PLAIN.replace(",", ";").replace(".", ","),
         PLAIN.replace(",", " ").replace(".", ","),
         PLAIN.replace("\n", ",\r\n\r\n"),
-        gzip.compress(PLAIN.encode()),
+        gzip.compress(PLAIN.encode(), mtime=0),
         "# gains of 2 cells, 3 users\n" + PLAIN,
         "Ray tracing at 28 GHz\n\n" + PLAIN,
         "u1,u2,u3\n" + PLAIN,
