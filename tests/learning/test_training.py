@@ -136,6 +136,7 @@ def test_the_command_trains_and_compare_takes_the_result(quick, tmp_path, capsys
         ("--option imitation_steps=5", "no effect"),
         ("--imitate sortinghut", "did you mean"),
         ("--imitate random-channels --scenario paper-cdma", "CDMA"),
+        ("--env hetnet/Online-v0 --set cells=5", "cells must be"),
         ("--mix paper-ofdm", "did you mean"),
     ],
 )

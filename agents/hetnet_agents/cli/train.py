@@ -80,7 +80,7 @@ def train(
 
     total = DEFAULT_STEPS if steps is None else steps
     if cells := choice.overrides.get("cells"):
-        name += "-" + Path(cells).name.partition(".")[0]
+        name += "-" + Path(str(cells)).name.partition(".")[0]
     folder = output or Path("runs", f"{name}-{seed}")
     try:
         with progress("training", total) as advance:
