@@ -123,7 +123,7 @@ def scratch(picture=None):
         with tempfile.TemporaryDirectory() as folder:
             curve = train(folder, seed=seed).curve
             agents[label] = load_agent(folder)
-        curves[label] = curve[1:]  # an untrained policy is far below the rest
+        curves[label] = curve
         passed = next((point.steps for point in curve if point.low > 0), None)
         notes[label] = {"passed": passed, "seconds": time.process_time() - start}
     for n in (4, 12):

@@ -57,7 +57,9 @@ def plot_curves(curves: dict[str, Sequence[Point]], title: str) -> "Figure":
         ax = figure.subplots()
         ax.axhline(0, color=INK, linewidth=1, label="SortingHat")
         for index, (label, curve) in enumerate(curves.items()):
-            steps, lead, low, high, *_ = zip(*curve, strict=True)
+            # An untrained policy is so far below the rest that it would flatten them.
+            shown = curve[1:] if len(curve) > 2 else curve
+            steps, lead, low, high, *_ = zip(*shown, strict=True)
             style = line_style(index)
             ax.plot(steps, lead, marker="o", markersize=3, label=plain(label), **style)
             ax.fill_between(steps, low, high, color=style["color"], alpha=0.15, linewidth=0)

@@ -98,9 +98,7 @@ class Run:
 
         with atomic_path(self.folder / "curve.csv") as temporary:
             temporary.write_text(curve_table(self.curve).to_csv(), encoding="utf-8")
-        # An untrained policy is so far below the rest that it would flatten them.
-        shown = self.curve[1:] if len(self.curve) > 2 else self.curve
-        figure = plot_curves({"Policy": shown}, self.title)
+        figure = plot_curves({"Policy": self.curve}, self.title)
         save_figure(figure, self.folder / "curve.png", dpi=120)
 
 
