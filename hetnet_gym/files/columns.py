@@ -29,6 +29,8 @@ UNITS: dict[str, dict[str, tuple[str, Callable[[Floats], Floats]]]] = {
     for name in ("backhaul", "demand")
 }
 
+USUAL_TIER = re.compile("(macro|micro|pico|femto)(?:cell)?")  # of a simplified value
+
 _UNIT_SPELLINGS = {
     "": "bitshz|bitsshz|bpshz|bshz",
     "w": "watts?",
@@ -198,7 +200,7 @@ class Naming:
 
 def _resembles(quantity: str, column: Column, rows: Sequence[list[str]]) -> bool:
     if quantity == "tier" and any(
-        simplify(value).removesuffix("cell") in ("macro", "micro", "pico", "femto")
+        USUAL_TIER.fullmatch(simplify(value))
         for row in rows
         for value in row[column.at : column.at + 1]
     ):

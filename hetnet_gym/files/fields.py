@@ -9,7 +9,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from hetnet_gym.files.columns import UNITS, Column, Naming, find_unit, simplify
+from hetnet_gym.files.columns import UNITS, USUAL_TIER, Column, Naming, find_unit, simplify
 from hetnet_gym.files.messages import FileError, option, quoted
 from hetnet_gym.files.tables import Table
 from hetnet_gym.files.text import Block
@@ -18,7 +18,6 @@ from hetnet_gym.model.tables import Bools, Floats
 
 T = TypeVar("T")
 
-_TIER = re.compile("(macro|micro|pico|femto)(?:cell)?")
 _WITH_UNIT = re.compile(r"(.*\d) ?([a-df-zA-DF-Z][A-Za-z/]*)")
 _UNLIMITED = frozenset({"unlimited", "infinite", "\u221e"})
 _MAX_METRES = 1e9
@@ -119,7 +118,7 @@ class Fields:
             if len(text) > 200:
                 raise self.fault(block, texts.index(text), self.columns["tier"], "is too long")
             own = " ".join(unicodedata.normalize("NFC", text).split())
-            usual = _TIER.fullmatch(simplify(text))
+            usual = USUAL_TIER.fullmatch(simplify(text))
             names[text] = usual[1] if usual else "" if is_empty(text) else own
         return [names[text] for text in texts]
 
