@@ -1,0 +1,36 @@
+"""Record a release. With it installed, run `python -m releases.record COMMIT` in tests/."""
+
+import json
+import pkgutil
+import sys
+from pathlib import Path
+
+from hetnet_agents import make_agent, make_online_agent
+from releases import interface, probes, stored
+
+
+def record(folder):
+    folder.mkdir()  # a release is recorded once
+    stored.write(folder)
+    own_online = probes.ONLINE_AGENTS[:4]
+    parts = {
+        "names": {
+            path: interface.signatures(pkgutil.resolve_name(path))
+            for path in interface.public_paths()
+        },
+        "options": {name: interface.parameters(type(make_agent(name))) for name in probes.AGENTS},
+        "online_options": {
+            name: interface.parameters(type(make_online_agent(name))) for name in own_online
+        },
+        "environments": interface.environments(),
+        "flags": interface.flags(),
+        "numbers": {name: probes.condense(probe()) for name, probe in probes.PROBES.items()},
+        "stored": {name: probes.condense(read(folder)) for name, read in stored.READERS.items()},
+    }
+    for name, part in parts.items():
+        lines = (f"{json.dumps(key)}: {json.dumps(value)}" for key, value in part.items())
+        (folder / f"{name}.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")
+
+
+if __name__ == "__main__":
+    record(Path(__file__).resolve().with_name(sys.argv[1]))
