@@ -10,8 +10,8 @@ from pathlib import Path
 import numpy as np
 
 from hetnet_agents import PolicyAgent, make_agent
-from hetnet_agents.comparison.statistics import paired_interval
-from hetnet_agents.comparison.tables import Column, Table
+from hetnet_agents.evaluation.statistics import paired_interval
+from hetnet_agents.evaluation.tables import Column, Table
 from hetnet_agents.learning.curve import plot_curves
 from hetnet_agents.seeds import TEST_SEED
 from hetnet_gym import make_network

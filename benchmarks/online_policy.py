@@ -10,12 +10,12 @@ from functools import cache
 
 import numpy as np
 
-from hetnet_agents.online.baselines import Expert, Hysteresis
-from hetnet_agents.online.comparison import compare_online
-from hetnet_agents.online.episodes import make_env, play
-from hetnet_agents.online.features import FEATURES
-from hetnet_agents.online.learned import Learned
-from hetnet_agents.online.policy import SHAPES, Scorer
+from hetnet_agents.baselines.online import Expert, Hysteresis
+from hetnet_agents.evaluation.episodes import make_env, play
+from hetnet_agents.evaluation.online import compare_online
+from hetnet_agents.learning.online.agent import Learned
+from hetnet_agents.learning.online.features import FEATURES
+from hetnet_agents.learning.online.turns import SHAPES, Scorer
 from hetnet_agents.seeds import VALIDATION_SEED
 
 GRID = {

@@ -9,7 +9,7 @@ import sys
 from pathlib import Path
 
 from hetnet_agents import make_agent
-from hetnet_agents.comparison.tables import Column, Table
+from hetnet_agents.evaluation.tables import Column, Table
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from reference import PAPER_SCENARIOS, reference_networks

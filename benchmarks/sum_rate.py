@@ -11,8 +11,8 @@ from pathlib import Path
 
 import numpy as np
 
-from hetnet_agents.comparison.tables import Column, Table
-from hetnet_agents.paper.wmmse import wmmse
+from hetnet_agents.baselines.wmmse import wmmse
+from hetnet_agents.evaluation.tables import Column, Table
 from hetnet_gym import Network, allocate_power
 
 LINKS = (4, 10, 20)

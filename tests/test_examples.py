@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from hetnet_agents import compare
-from hetnet_agents.comparison.statistics import paired_interval
+from hetnet_agents.evaluation.statistics import paired_interval
 
 TESTS = Path(__file__).parent
 EXAMPLES = TESTS.parent / "examples"
@@ -24,9 +24,9 @@ RUN_BY = {
     "minari_datasets.py": Path(__file__),
     "own_scenario.toml": EXAMPLES / "own_scenario.py",
     "ppo.py": Path(__file__),
-    "rllib.py": TESTS / "ecosystem" / "ray_checks.py",  # Ray must never start outside its sandbox
+    "rllib.py": TESTS / "adapters" / "ray_checks.py",  # Ray must never start outside its sandbox
     "single_file.py": Path(__file__),
-    "zoo_ppo.yml": TESTS / "ecosystem" / "test_zoo.py",
+    "zoo_ppo.yml": TESTS / "adapters" / "test_zoo.py",
 }
 
 

@@ -7,12 +7,12 @@ if TYPE_CHECKING:
     from hetnet_agents.adapters.expert_policy import ExpertPolicy
     from hetnet_agents.adapters.policy_agent import PolicyAgent
     from hetnet_agents.adapters.vec_env import SB3VecEnv as SB3VecEnv
-    from hetnet_agents.comparison.result import Comparison
-    from hetnet_agents.comparison.run import compare
-    from hetnet_agents.exact.bound import lower_bound
+    from hetnet_agents.baselines.exact.bound import lower_bound
+    from hetnet_agents.evaluation.online import OnlineComparison, compare_online
+    from hetnet_agents.evaluation.result import Comparison
+    from hetnet_agents.evaluation.run import compare
     from hetnet_agents.learning.policy import CandidatePolicy as CandidatePolicy
-    from hetnet_agents.online.comparison import OnlineComparison, compare_online
-    from hetnet_agents.online.registry import make_online_agent
+    from hetnet_agents.online_registry import make_online_agent
     from hetnet_agents.registry import make_agent
 
 # SB3VecEnv and CandidatePolicy are public too, but need PyTorch, which `import *` must not.
@@ -30,16 +30,16 @@ __all__ = [
 
 _MODULES = {
     "CandidatePolicy": "learning.policy",
-    "Comparison": "comparison.result",
+    "Comparison": "evaluation.result",
     "ExpertPolicy": "adapters.expert_policy",
-    "OnlineComparison": "online.comparison",
+    "OnlineComparison": "evaluation.online",
     "PolicyAgent": "adapters.policy_agent",
     "SB3VecEnv": "adapters.vec_env",
-    "compare": "comparison.run",
-    "compare_online": "online.comparison",
-    "lower_bound": "exact.bound",
+    "compare": "evaluation.run",
+    "compare_online": "evaluation.online",
+    "lower_bound": "baselines.exact.bound",
     "make_agent": "registry",
-    "make_online_agent": "online.registry",
+    "make_online_agent": "online_registry",
 }
 
 

@@ -5,23 +5,23 @@ from importlib import import_module
 from typing import Any, Protocol
 
 from hetnet_gym import Allocation, Network
-from hetnet_gym._checks import integer, one_of
+from hetnet_gym.toolkit import integer, one_of
 
 # Listed as text, so that no agent's dependencies are imported until it is asked for.
 AGENTS = {
-    "random": "hetnet_agents.baselines:Random",
-    "nearest": "hetnet_agents.baselines:Nearest",
-    "biased": "hetnet_agents.baselines:Biased",
-    "random-channels": "hetnet_agents.baselines:RandomChannels",
-    "gp": "hetnet_agents.paper.gp:GeometricProgram",
-    "wmmse": "hetnet_agents.paper.wmmse:Wmmse",
-    "sortinghat": "hetnet_agents.baselines:SortingHat",
-    "sortinghat-cccp": "hetnet_agents.baselines:ConicSortingHat",
-    "sortinghat-printed": "hetnet_agents.paper.printed:PrintedSortingHat",
-    "sortinghat-distributed": "hetnet_agents.distributed:DistributedSortingHat",
-    "learned": "hetnet_agents.learning.learned:Learned",
-    "local-search": "hetnet_agents.search:LocalSearch",
-    "optimum": "hetnet_agents.exact.optimum:Optimum",
+    "random": "hetnet_agents.baselines.rules:Random",
+    "nearest": "hetnet_agents.baselines.rules:Nearest",
+    "biased": "hetnet_agents.baselines.rules:Biased",
+    "random-channels": "hetnet_agents.baselines.rules:RandomChannels",
+    "gp": "hetnet_agents.baselines.gp:GeometricProgram",
+    "wmmse": "hetnet_agents.baselines.wmmse:Wmmse",
+    "sortinghat": "hetnet_agents.baselines.rules:SortingHat",
+    "sortinghat-cccp": "hetnet_agents.baselines.rules:ConicSortingHat",
+    "sortinghat-printed": "hetnet_agents.baselines.printed:PrintedSortingHat",
+    "sortinghat-distributed": "hetnet_agents.baselines.distributed:DistributedSortingHat",
+    "learned": "hetnet_agents.learning.sequential.agent:Learned",
+    "local-search": "hetnet_agents.baselines.search:LocalSearch",
+    "optimum": "hetnet_agents.baselines.exact.optimum:Optimum",
 }
 
 # What a comparison runs unless told otherwise: those that are quick and need no PyTorch.

@@ -4,7 +4,8 @@ import hashlib
 
 import numpy as np
 
-from hetnet_gym.model.network import Network, require_network
+from hetnet_gym import Network
+from hetnet_gym.toolkit import require_network
 
 # Network i has seed TEST_SEED + i or VALIDATION_SEED + i, out of reach of unseeded resets and of
 # the 32-bit seeds that trainers draw.

@@ -138,6 +138,11 @@ class Network:
         return f"<Network: {self.n_cells} cells, {self.n_users} users, {access}>"
 
 
+def tables_of(network: Network) -> Tables:
+    """The network as a batch of one, for compiled code. It is shared, so never write to it."""
+    return network._tables
+
+
 def require_network(network: object) -> None:
     if not isinstance(network, Network):
         raise ValueError(f"network must be a Network, not {type(network).__name__}")

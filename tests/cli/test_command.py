@@ -17,7 +17,7 @@ from hetnet_agents import Comparison, compare, make_agent
 from hetnet_agents.cli import main
 from hetnet_agents.cli.options import parse_settings
 from hetnet_agents.cli.output import announce_compilation
-from hetnet_agents.learning.learned import WEIGHTS
+from hetnet_agents.learning.sequential.agent import WEIGHTS
 from hetnet_agents.registry import QUICK_AGENTS
 from hetnet_gym import make_network, sortinghat
 from hetnet_gym.files import load_allocation, load_network

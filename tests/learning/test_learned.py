@@ -8,10 +8,10 @@ import pytest
 from safetensors.numpy import save_file
 
 from hetnet_agents import PolicyAgent, make_agent
-from hetnet_agents.comparison.statistics import paired_interval
-from hetnet_agents.learning.learned import WEIGHTS, default_env, shipped
+from hetnet_agents.evaluation.statistics import paired_interval
 from hetnet_agents.learning.loading import load_agent
-from hetnet_agents.learning.scorer import KIND, Scorer
+from hetnet_agents.learning.sequential.agent import WEIGHTS, default_env, shipped
+from hetnet_agents.learning.sequential.scorer import KIND, Scorer
 from hetnet_agents.learning.tensors import save_tensors
 from hetnet_gym import Network, allocate_power, make_network, sortinghat
 from reference import reference_networks

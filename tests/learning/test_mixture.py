@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from hetnet_agents import SB3VecEnv
-from hetnet_agents.learning.mixture import BONUS_END, Mixture
+from hetnet_agents.learning.sequential.mixture import BONUS_END, Mixture
 from hetnet_gym.envs.candidates import FEATURES
 
 

@@ -6,10 +6,10 @@ from sb3_contrib import MaskablePPO
 from stable_baselines3 import A2C, DQN, PPO
 
 from hetnet_agents import CandidatePolicy, PolicyAgent, SB3VecEnv
-from hetnet_agents.learning.learned import WEIGHTS, shipped
 from hetnet_agents.learning.loading import load_agent
-from hetnet_agents.learning.mixture import Mixture
-from hetnet_agents.learning.scorer import CURRENT
+from hetnet_agents.learning.sequential.agent import WEIGHTS, shipped
+from hetnet_agents.learning.sequential.mixture import Mixture
+from hetnet_agents.learning.sequential.scorer import CURRENT
 from hetnet_gym import Network, make_network
 
 ENV = "hetnet/JointSequential-v0"

@@ -3,7 +3,7 @@
 import gymnasium
 from gymnasium.envs.registration import EnvSpec
 
-from hetnet_gym._checks import one_of
+from hetnet_gym.toolkit import one_of
 
 
 def find_spec(env_id: str) -> EnvSpec:

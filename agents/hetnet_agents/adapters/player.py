@@ -8,7 +8,7 @@ import numpy as np
 from gymnasium import spaces
 
 from hetnet_gym import Network
-from hetnet_gym.envs.single import HetNetEnv
+from hetnet_gym.toolkit import HetNetEnv
 
 
 class Player:

@@ -7,10 +7,7 @@ import gymnasium
 from hetnet_agents.adapters.ids import find_spec
 from hetnet_agents.adapters.player import Player
 from hetnet_gym import Allocation, Network
-from hetnet_gym._checks import integer, one_of
-from hetnet_gym.envs.single import HetNetEnv
-from hetnet_gym.model.network import require_network
-from hetnet_gym.solvers.power import SOLVERS
+from hetnet_gym.toolkit import SOLVERS, HetNetEnv, integer, one_of, require_network
 
 
 class PolicyAgent(Player):

@@ -12,9 +12,7 @@ from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 
 from hetnet_agents.adapters.ids import find_spec
-from hetnet_gym._checks import integer
-from hetnet_gym.envs.observations import Observation
-from hetnet_gym.envs.vector import HetNetVectorEnv
+from hetnet_gym.toolkit import HetNetVectorEnv, Observation, integer
 
 # A single environment's attributes: those that the vector holds for each, and those all share.
 _EACH = {"network": "networks", "allocation": "allocations", "expert": "experts"}

@@ -19,7 +19,7 @@ from hetnet_agents.cli.options import (
     with_scenario_flags,
 )
 from hetnet_agents.cli.output import check_output, print_table, progress, say
-from hetnet_agents.comparison.saving import FORMATS, PICTURE_FORMATS, TABLE_FORMATS
+from hetnet_agents.evaluation.saving import FORMATS, PICTURE_FORMATS, TABLE_FORMATS
 
 PRINTED = {"table": ".txt", "csv": ".csv", "markdown": ".md", "latex": ".tex", "json": ".json"}
 
@@ -75,7 +75,7 @@ def compare(
 ) -> None:
     """Run agents on the same test networks, and print a table of the results."""
     from hetnet_gym import make_network, sortinghat
-    from hetnet_gym._checks import one_of
+    from hetnet_gym.toolkit import one_of
 
     if as_json and form not in (None, "json"):
         raise ValueError(f"--json and --format {form} cannot go together")
@@ -129,7 +129,7 @@ def _static(
     choice: ScenarioChoice, specs: list[str] | None, seed: int, path: Path | None, env: str | None
 ) -> tuple[Callable[..., Any], bool]:
     """The comparison, with its agents and scenario filled in; and whether that is OFDMA."""
-    from hetnet_agents.comparison import run
+    from hetnet_agents.evaluation import run
     from hetnet_agents.registry import QUICK_AGENTS
 
     agents = choose_agents(specs or QUICK_AGENTS, seed, env)
@@ -144,9 +144,9 @@ def _static(
 def _online(
     choice: ScenarioChoice, specs: list[str] | None, seed: int, path: Path | None
 ) -> tuple[Callable[..., Any], bool]:
-    from hetnet_agents.online import registry
-    from hetnet_agents.online.comparison import compare_in
-    from hetnet_agents.online.episodes import ENV_ID, Rules, make_env
+    from hetnet_agents import online_registry as registry
+    from hetnet_agents.evaluation.episodes import ENV_ID, Rules, make_env
+    from hetnet_agents.evaluation.online import compare_in
 
     if path is not None:
         raise ValueError(f"{ENV_ID} needs a scenario, so --network cannot go with it")

@@ -11,7 +11,7 @@ from hetnet_agents.cli.output import say
 from hetnet_gym import Network, make_network
 from hetnet_gym.files import read_gains
 from hetnet_gym.scenarios import is_layout, make_scenario
-from hetnet_gym.scenarios.scenario import DEMAND_RANGE
+from hetnet_gym.toolkit import DEMAND_RANGE
 
 
 def network_of_gains(path: Path, choice: ScenarioChoice, seed: int, **options: Any) -> Network:

@@ -65,7 +65,7 @@ class ScenarioChoice:
     def build(self, env_id: str | None = None) -> "Scenario":
         """Where no scenario is named: the recipe for a layout file, or else `env_id`'s default."""
         from hetnet_agents.adapters.ids import find_spec
-        from hetnet_gym.scenarios.catalogue import scenario_or_default
+        from hetnet_gym.toolkit import scenario_or_default
 
         pairing_only = env_id is not None and find_spec(env_id).kwargs.get("choose") == "cell"
         return scenario_or_default(self.name, self.overrides, pairing_only)
@@ -152,7 +152,7 @@ def choose_agents(choices: Iterable[str], seed: int, env_id: str | None) -> dict
 
     def make(name: str, **options: Any) -> "Agent":
         if name not in AGENTS:
-            from hetnet_agents.online.registry import ONLINE_AGENTS
+            from hetnet_agents.online_registry import ONLINE_AGENTS
 
             if name in ONLINE_AGENTS:
                 raise ValueError(f"{name} is for hetnet compare --env hetnet/Online-v0")

@@ -8,8 +8,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from hetnet_agents.comparison.saving import strict_json
-from hetnet_agents.comparison.tables import Table, one_line
+from hetnet_agents.evaluation.saving import strict_json
+from hetnet_agents.evaluation.tables import Table, one_line
 
 
 def say(message: object) -> None:

@@ -8,7 +8,7 @@ from typer import Option
 
 from hetnet_agents.cli.options import JsonOption
 from hetnet_agents.cli.output import check_output, print_table, progress, say
-from hetnet_agents.comparison.saving import PICTURE_FORMATS, strict_json
+from hetnet_agents.evaluation.saving import PICTURE_FORMATS, strict_json
 
 FORMAT, FORMAT_VERSION = "hetnet-gym reproduction", 1
 NETWORKS, QUICK_NETWORKS = 30, 2
@@ -29,7 +29,7 @@ def reproduce(
     as_json: JsonOption = False,
 ) -> None:
     """Redraw the paper's Figures 2 to 10, and test its claims. Takes a few minutes."""
-    from hetnet_gym._checks import integer, one_of
+    from hetnet_gym.toolkit import integer, one_of
 
     one_of("--pictures", pictures, [suffix[1:] for suffix in PICTURE_FORMATS])
     if networks is None:
@@ -45,7 +45,7 @@ def reproduce(
     from hetnet_agents.reproduce.study import SCENARIOS, run_study
     from hetnet_agents.seeds import TEST_SEED
     from hetnet_gym import __version__
-    from hetnet_gym._atomic import atomic_path
+    from hetnet_gym.toolkit import atomic_path
 
     with progress("solving networks", networks * len(SCENARIOS)) as advance:
         study = run_study(networks, quick=quick, advance=advance)

@@ -15,11 +15,11 @@ from hetnet_agents.cli.options import (
     with_scenario_flags,
 )
 from hetnet_agents.cli.output import check_output, print_json, print_table
-from hetnet_agents.comparison.saving import PICTURE_FORMATS
-from hetnet_agents.comparison.tables import Column, Table
+from hetnet_agents.evaluation.saving import PICTURE_FORMATS
+from hetnet_agents.evaluation.tables import Column, Table
 
 if TYPE_CHECKING:
-    from hetnet_agents.comparison.outcome import Outcome
+    from hetnet_agents.evaluation.outcome import Outcome
     from hetnet_gym import Allocation, Network
 
 MOST_LISTED_USERS = 50
@@ -65,7 +65,7 @@ def solve(
 ) -> None:
     """Solve one network with one agent."""
     from hetnet_agents.cli.gains import network_of_gains
-    from hetnet_agents.comparison.outcome import run_agent
+    from hetnet_agents.evaluation.outcome import run_agent
     from hetnet_gym import files, make_network
 
     check_output(plot, PICTURE_FORMATS)
@@ -99,7 +99,7 @@ def solve(
         files.save_allocation(allocation, save_allocation)
     if plot is not None:
         from hetnet_gym.plots import plot_network
-        from hetnet_gym.plots.style import save_figure
+        from hetnet_gym.toolkit.drawing import save_figure
 
         save_figure(plot_network(problem, allocation), plot)
     if as_json:
@@ -154,8 +154,8 @@ def _table(agent: str, network: "Network", allocation: "Allocation", outcome: "O
     """A row for each user; for each tier, if there are many users."""
     import numpy as np
 
-    from hetnet_agents.comparison.paired import size_in_words
-    from hetnet_agents.comparison.result import NOTHING
+    from hetnet_agents.evaluation.paired import size_in_words
+    from hetnet_agents.evaluation.result import NOTHING
 
     tiers = network.tier or ("cell",) * network.n_cells
     rows = [

@@ -62,8 +62,8 @@ def train(
     trainer: Any
     scenario: Any
     if is_online(env):
-        from hetnet_agents.online.training import DEFAULT_STEPS
-        from hetnet_agents.online.training import train_online as trainer
+        from hetnet_agents.learning.online.fitting import DEFAULT_STEPS
+        from hetnet_agents.learning.online.fitting import train_online as trainer
 
         if imitate is not None:
             raise ValueError(f"--imitate does not apply to {env}")

@@ -1,1 +1,1 @@
-"""How much there is to win: the optimum, and proven bounds on it."""
+"""A released import path. The code is in `hetnet_agents.baselines.exact`."""

@@ -1,58 +1,6 @@
-"""The agent `optimum`."""
+"""The agent `optimum`, and what its `solve` returns."""
 
-import warnings
-
-from hetnet_agents.exact.bound import lower_bound
-from hetnet_agents.exact.mip import Solution, best_pairing
-from hetnet_agents.search import LocalSearch
-from hetnet_gym import Allocation, Network, sortinghat
-from hetnet_gym._checks import integer, number
-from hetnet_gym.model.network import require_network
+from hetnet_agents.baselines.exact.mip import Solution
+from hetnet_agents.baselines.exact.optimum import Optimum
 
 __all__ = ["Optimum", "Solution"]
-
-
-class Optimum:
-    """The optimum in CDMA. In OFDMA only the best known: SortingHat's, or a long search's.
-
-    Args:
-        seed: Of the search in OFDMA.
-        time_limit: Seconds for the mixed-integer program.
-        moves: The budget of the search in OFDMA.
-
-    Attributes:
-        bound: The proven lower bound on the network of the last `allocate`.
-        optimal: Whether that allocation is proven optimal; never in OFDMA.
-    """
-
-    def __init__(self, seed: int = 0, *, time_limit: float = 60.0, moves: int = 50_000) -> None:
-        self.seed = integer("seed", seed, 0)
-        self.time_limit = number("time_limit", time_limit)
-        self.moves = integer("moves", moves)
-        self.bound = 0.0
-        self.optimal = False
-
-    def solve(self, network: Network) -> Solution:
-        """The allocation, with a proven lower bound and the gap between them."""
-        require_network(network)
-        if network.n_channels is None:
-            return best_pairing(network, self.time_limit)
-        bound = lower_bound(network, time_limit=self.time_limit)
-        return Solution(self._best_known(network), bound, optimal=False)
-
-    def allocate(self, network: Network) -> Allocation:
-        """The allocation alone. In CDMA it warns, with the gap, unless that is closed."""
-        solution = self.solve(network)
-        self.bound, self.optimal = solution.lower_bound, solution.optimal
-        if network.n_channels is None and not solution.optimal:
-            warnings.warn(
-                f"not proven optimal (time_limit {self.time_limit:g} s): the objective, "
-                f"{solution.allocation.objective:.6g}, may be up to {solution.gap:.3g} too high",
-                RuntimeWarning,
-                stacklevel=2,
-            )
-        return solution.allocation
-
-    def _best_known(self, network: Network) -> Allocation:
-        searched = LocalSearch(seed=self.seed, moves=self.moves).allocate(network)
-        return min(sortinghat(network), searched, key=lambda allocation: allocation.objective)

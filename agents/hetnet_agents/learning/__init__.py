@@ -1,1 +1,1 @@
-"""A policy of any size, its training, and the agent `learned`. Only training needs PyTorch."""
+"""Policies, and the one loop that trains them. Only training needs PyTorch."""

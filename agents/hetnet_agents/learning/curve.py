@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hetnet_agents.comparison.statistics import paired_interval
-from hetnet_agents.comparison.tables import Column, Table
+from hetnet_agents.evaluation.statistics import paired_interval
+from hetnet_agents.evaluation.tables import Column, Table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -50,7 +50,7 @@ def plot_curves(curves: dict[str, Sequence[Point]], title: str) -> "Figure":
     from matplotlib.figure import Figure
     from matplotlib.ticker import EngFormatter
 
-    from hetnet_gym.plots.style import INK, line_style, plain, styled
+    from hetnet_gym.toolkit.drawing import INK, line_style, plain, styled
 
     with styled():
         figure = Figure((6.4, 3.8), layout="constrained")

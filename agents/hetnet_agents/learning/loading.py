@@ -7,9 +7,9 @@ from typing import Any
 
 from hetnet_agents.adapters.policy_agent import PolicyAgent
 from hetnet_agents.learning.extra import require_train_extra
-from hetnet_agents.learning.learned import TrainedAgent
 from hetnet_agents.learning.runs import POLICY_FILE
-from hetnet_agents.learning.scorer import Scorer
+from hetnet_agents.learning.sequential.agent import TrainedAgent
+from hetnet_agents.learning.sequential.scorer import Scorer
 from hetnet_agents.registry import Agent
 
 # What only training needs, and what often fails to load under another version of Python.

@@ -12,9 +12,8 @@ from stable_baselines3.common.torch_layers import CombinedExtractor
 from stable_baselines3.common.type_aliases import Schedule
 from torch import Tensor, nn
 
-from hetnet_agents.learning.scorer import CURRENT, N_CONTEXT, Scorer
-from hetnet_gym._checks import integer
-from hetnet_gym.envs.candidates import N_FEATURES
+from hetnet_agents.learning.sequential.scorer import CURRENT, N_CONTEXT, Scorer
+from hetnet_gym.toolkit import N_FEATURES, integer
 
 KEYS = ("candidates", "progress")
 # Features lie in [0, 1]. Centred and spread out, they are learned from several times as fast.

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from hetnet_agents.learning.curve import Point, curve_table, plot_curves
 from hetnet_agents.learning.tensors import Arrays, load_tensors, save_tensors
-from hetnet_gym._atomic import atomic_path
+from hetnet_gym.toolkit import atomic_path
 
 if TYPE_CHECKING:
     import torch
@@ -94,7 +94,7 @@ class Run:
 
     def write_curve(self) -> None:
         """Write curve.csv and curve.png."""
-        from hetnet_gym.plots.style import save_figure
+        from hetnet_gym.toolkit.drawing import save_figure
 
         with atomic_path(self.folder / "curve.csv") as temporary:
             temporary.write_text(curve_table(self.curve).to_csv(), encoding="utf-8")

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from safetensors import SafetensorError, safe_open
 from safetensors.numpy import save
 
-from hetnet_gym._atomic import atomic_path
+from hetnet_gym.toolkit import atomic_path
 
 FORMAT_VERSION = 1
 _ELSEWHERE = {

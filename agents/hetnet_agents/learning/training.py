@@ -13,17 +13,17 @@ from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import Logger, TensorBoardOutputFormat
 
 from hetnet_agents.adapters.vec_env import SB3VecEnv
-from hetnet_agents.comparison.run import _as_agent, labelled
-from hetnet_agents.learning.imitation import imitate as imitate_agent
-from hetnet_agents.learning.learned import default_env, sequential_id
-from hetnet_agents.learning.mixture import Mixture
+from hetnet_agents.evaluation.run import _as_agent, labelled
 from hetnet_agents.learning.policy import CandidatePolicy
 from hetnet_agents.learning.runs import LOG_FOLDER, Run, one_thread
-from hetnet_agents.learning.settings import Settings
-from hetnet_agents.learning.validation import Validation
+from hetnet_agents.learning.sequential.agent import default_env, sequential_id
+from hetnet_agents.learning.sequential.imitation import imitate as imitate_agent
+from hetnet_agents.learning.sequential.mixture import Mixture
+from hetnet_agents.learning.sequential.settings import Settings
+from hetnet_agents.learning.sequential.validation import Validation
 from hetnet_agents.registry import Agent
-from hetnet_gym._checks import integer, one_of
 from hetnet_gym.scenarios import Scenario, ScenarioLike, describe, make_network, make_scenario
+from hetnet_gym.toolkit import integer, one_of
 
 DEFAULT_STEPS = 128_000
 

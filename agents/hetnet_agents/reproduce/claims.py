@@ -6,12 +6,12 @@ from itertools import pairwise
 
 import numpy as np
 
-from hetnet_agents.comparison.result import NOTHING
-from hetnet_agents.comparison.tables import Column, Table
+from hetnet_agents.evaluation.result import NOTHING
+from hetnet_agents.evaluation.tables import Column, Table
 from hetnet_agents.reproduce.study import ALGORITHMS, Study, Trials
 from hetnet_agents.reproduce.verdicts import LEEWAY, Claim, gain, level, verdict
 from hetnet_gym import Allocation
-from hetnet_gym.model.tables import Floats
+from hetnet_gym.toolkit import Floats
 
 
 def measure_claims(study: Study) -> list[Claim]:

@@ -12,9 +12,9 @@ from matplotlib.ticker import MaxNLocator
 from hetnet_agents.reproduce.claims import left_with_nothing
 from hetnet_agents.reproduce.study import ALGORITHMS, STARTS, Study, Trial, Trials
 from hetnet_gym import Allocation, Network
-from hetnet_gym.model.tables import Floats
-from hetnet_gym.plots import keys, plot_network
-from hetnet_gym.plots.style import GREY, INK, PALETTE, line_style, save_figure, styled
+from hetnet_gym.plots import plot_network
+from hetnet_gym.toolkit import Floats
+from hetnet_gym.toolkit.drawing import GREY, INK, PALETTE, keys, line_style, save_figure, styled
 
 LABELS = {
     "sortinghat": "SortingHat, repaired",

@@ -6,15 +6,13 @@ from itertools import islice
 
 import numpy as np
 
-from hetnet_agents.exact.optimum import Optimum
-from hetnet_agents.paper.gp import geometric_power
-from hetnet_agents.paper.printed import PrintedSortingHat, one_cell_start
+from hetnet_agents.baselines.exact.optimum import Optimum
+from hetnet_agents.baselines.gp import geometric_power
+from hetnet_agents.baselines.printed import PrintedSortingHat, one_cell_start
 from hetnet_agents.registry import make_agent
 from hetnet_agents.seeds import TEST_SEED
-from hetnet_gym import Network, make_network, sortinghat, sortinghat_steps
-from hetnet_gym._checks import integer
-from hetnet_gym.model.allocation import Allocation
-from hetnet_gym.model.tables import Floats
+from hetnet_gym import Allocation, Network, make_network, sortinghat, sortinghat_steps
+from hetnet_gym.toolkit import Floats, integer
 
 SCENARIOS = ("paper-cdma", "paper-backhaul", "paper-ofdma")
 # Cells that start with every user. The first is the paper's own, a macro cell that it numbers 7.

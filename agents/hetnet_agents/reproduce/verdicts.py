@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hetnet_agents.comparison.statistics import paired_interval
-from hetnet_gym.model.tables import Floats
+from hetnet_agents.evaluation.statistics import paired_interval
+from hetnet_gym.toolkit import Floats
 
 # A figure counts as reproduced if it falls short of the paper's by at most this share of it.
 LEEWAY = 0.1

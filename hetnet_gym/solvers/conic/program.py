@@ -5,17 +5,20 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import cache, lru_cache
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
-import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
 from hetnet_gym.model.tables import Floats
 from hetnet_gym.solvers.conic.data import Matrix
 
+if TYPE_CHECKING:
+    import cvxpy as cp  # elsewhere only where it is used, since that takes seconds
+
+Instance: TypeAlias = "tuple[cp.Problem, cp.Variable]"
 # Builds a problem from named data, parameters or constants alike, and names the variable wanted.
-Form = Callable[..., tuple[cp.Problem, cp.Variable]]
+Form = Callable[..., Instance]
 
 # A parameter matrix is dense, and compiling it soon costs more time and memory than it saves.
 MAX_PARAMETERS = 6_000
@@ -53,10 +56,12 @@ def solutions(form: Form, precise: bool = False, /, **data: Floats | Matrix) -> 
 
 @cache
 def _installed() -> frozenset[str]:
+    import cvxpy as cp
+
     return frozenset(cp.installed_solvers())
 
 
-def _instance(form: Form, solver: str, data: dict[str, Any]) -> tuple[cp.Problem, cp.Variable]:
+def _instance(form: Form, solver: str, data: dict[str, Any]) -> Instance:
     shapes = tuple((name, value.shape) for name, value in data.items())
     if sum(math.prod(shape) for _, shape in shapes) > MAX_PARAMETERS:
         return form(
@@ -75,16 +80,20 @@ def _instance(form: Form, solver: str, data: dict[str, Any]) -> tuple[cp.Problem
 @lru_cache(maxsize=16)
 def _parametrised(
     form: Form, solver: str, shapes: tuple[tuple[str, tuple[int, ...]], ...]
-) -> tuple[cp.Problem, cp.Variable, dict[str, cp.Parameter]]:
+) -> "tuple[cp.Problem, cp.Variable, dict[str, cp.Parameter]]":
     """One problem for each solver, because a problem keeps only its last compilation."""
+    import cvxpy as cp
+
     parameters = {name: cp.Parameter(shape) for name, shape in shapes}
     return *form(**parameters), parameters
 
 
 def _solve(
-    problem: cp.Problem, variable: cp.Variable, solver: str, options: dict[str, Any]
+    problem: "cp.Problem", variable: "cp.Variable", solver: str, options: dict[str, Any]
 ) -> tuple[Floats | None, bool]:
     """The steps of `Problem.solve`, without its warnings and without the parameters' zeros."""
+    import cvxpy as cp
+
     data, chain, inverse = problem.get_problem_data(solver, solver_opts=dict(options))
     data = dict(data)
     for name in ("A", "G"):

@@ -1,0 +1,1 @@
+"""How much there is to win: the optimum, and proven bounds on it."""

@@ -1,0 +1,142 @@
+"""The online baselines, and online agents made of static agents and of models."""
+
+from typing import Any
+
+import numpy as np
+
+from hetnet_agents.adapters.player import Player
+from hetnet_agents.evaluation.episodes import ENV_ID, Rules
+from hetnet_agents.learning.online.sketch import read_assignment, read_snr_db
+from hetnet_agents.registry import Agent
+from hetnet_gym import Allocation
+from hetnet_gym.toolkit import Floats, HetNetEnv, Ints, Observation, checked_links, integer, number
+
+
+class Stay:
+    """Every user keeps the cell and subchannel that it starts with."""
+
+    def start(self, env: HetNetEnv) -> None:
+        self._action = action_of(env, env.allocation)
+
+    def act(self, observation: Observation) -> Ints:
+        return self._action
+
+
+class Expert:
+    """The environment's expert: SortingHat from its own last assignment. Its return is 0."""
+
+    def start(self, env: HetNetEnv) -> None:
+        self._env = env
+
+    def act(self, observation: Observation) -> Any:
+        return self._env.expert_action()
+
+
+class EveryStep:
+    """A static agent, run afresh on each step's network. The environment sets the powers."""
+
+    def __init__(self, agent: Agent) -> None:
+        self.agent = agent
+
+    def start(self, env: HetNetEnv) -> None:
+        self._env = env
+
+    def act(self, observation: Observation) -> Ints:
+        return action_of(self._env, self.agent.allocate(self._env.network))
+
+
+class OnlinePolicy(Player):
+    """A Stable-Baselines3 model of the online environment, or a function of the observation."""
+
+    def start(self, env: HetNetEnv) -> None:
+        self._check_fit(env, ENV_ID, env.network)
+        self._env, self._state, self._first = env, None, True
+
+    def act(self, observation: Observation) -> Any:
+        action, self._state = self._act(self._env, observation, self._state, self._first)
+        self._first = False
+        return action
+
+
+class Hysteresis:
+    """Strongest signal with a margin and a time-to-trigger, as in LTE's event A3.
+
+    In OFDMA, users with a demand then take, in order of falling slack, the subchannel on which
+    they measure the best SINR. The defaults have the best return on validation episodes.
+
+    Args:
+        margin_db: By how much another cell must be stronger than the serving one.
+        time_to_trigger: For how many steps before this one it must have been so.
+        expansion: Range expansion: the share of a cell's lack of power, in dB, that is added to
+            its signal. At 0 users compare received powers, and at 1 path gains.
+        channel_margin_db: By how much another subchannel must be better than the present one,
+            unless the user shares that with another of its cell.
+    """
+
+    def __init__(
+        self,
+        margin_db: float = 1.0,
+        time_to_trigger: int = 0,
+        expansion: float = 0.5,
+        channel_margin_db: float = 1.0,
+    ) -> None:
+        self.margin_db = number("margin_db", margin_db)
+        self.time_to_trigger = integer("time_to_trigger", time_to_trigger, 0)
+        self.expansion = number("expansion", expansion)
+        self.channel_margin_db = number("channel_margin_db", channel_margin_db)
+
+    def start(self, env: HetNetEnv) -> None:
+        self._rules = Rules.of(env)
+        self._ahead_for: Any = 0  # (N, M) steps in a row
+
+    def act(self, observation: Observation) -> Ints:
+        n_channels = self._rules.allowed.shape[1]
+        last_cell, channel = read_assignment(observation, n_channels)
+        snr = 10 ** (read_snr_db(observation) / 10)
+        cell = self._hand_over(snr, last_cell, observation["max_power"])
+        if self._rules.ofdma:
+            self._schedule(observation, snr, last_cell, cell, channel)
+        action: Ints = cell * n_channels + channel
+        return action
+
+    def _hand_over(self, snr: Floats, cell: Ints, max_power: Any) -> Ints:
+        offset_db = -10 * self.expansion * np.log10(np.maximum(max_power, 1e-30))
+        signal = 10 * np.log10(snr.mean(axis=0)) + offset_db
+        signal[:, (max_power == 0) | ~self._rules.allowed.any(axis=1)] = -np.inf
+        ahead = signal > signal[np.arange(len(cell)), cell, None] + self.margin_db
+        self._ahead_for = (self._ahead_for + 1) * ahead
+        triggered = self._ahead_for > self.time_to_trigger
+        moves = triggered.any(axis=1)
+        self._ahead_for[moves] = 0
+        chosen: Ints = np.where(moves, np.where(triggered, signal, -np.inf).argmax(axis=1), cell)
+        return chosen
+
+    def _schedule(
+        self, observation: Observation, snr: Floats, last_cell: Ints, cell: Ints, channel: Ints
+    ) -> None:
+        """Change `channel` one user at a time, so that no two rush to the same quiet subchannel."""
+        allowed, active = self._rules.allowed, observation["demand"] > 0
+        # A user that has no power at its cell yet is expected to get an equal share.
+        equal = active / np.maximum(np.bincount(cell, active)[cell], 1)
+        power = np.where(cell == last_cell, observation["power"], equal)
+        sent = np.zeros(allowed.T.shape)
+        np.add.at(sent, (channel, cell), power)
+        margin = 10 ** (min(self.channel_margin_db, 1000) / 10)
+        for j in np.argsort(-observation["slack"], kind="stable").tolist():
+            i, k = cell[j], channel[j]
+            if active[j] or not allowed[i, k]:
+                sent[k, i] -= power[j]
+                sinr = allowed[i] * snr[:, j, i] / (1 + np.abs((snr[:, j] * sent).sum(axis=1)))
+                best = sinr.argmax()
+                shared = (active & (cell == i) & (channel == k)).sum() > 1
+                if sinr[best] > (1 if shared else margin) * sinr[k]:
+                    channel[j] = best
+                sent[channel[j], i] += power[j]
+
+
+def action_of(env: HetNetEnv, allocation: Allocation) -> Ints:
+    if not isinstance(allocation, Allocation):
+        raise ValueError(f"allocate must return an Allocation, not {type(allocation).__name__}")
+    (links,) = checked_links(env.network, allocation.cell, allocation.channel)
+    action: Ints = links["cell"] * (env.network.n_channels or 1) + links["channel"]
+    return action

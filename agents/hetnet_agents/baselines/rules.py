@@ -1,0 +1,140 @@
+"""The simple agents, and SortingHat as an agent. All leave power to the power step."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from hetnet_agents.seeds import network_rng
+from hetnet_gym import Allocation, Network, allocate_power, sortinghat
+from hetnet_gym.toolkit import (
+    Floats,
+    Ints,
+    cell_gain,
+    integer,
+    number,
+    require_network,
+    strongest_cell,
+)
+
+# The default bias of a tier, by how far its power is below the strongest cell's, both in dB. These
+# are the gaps in the named scenarios, each with the bias that did best on validation networks.
+BIAS_BY_GAP_DB = {0.0: 0.0, 1.5: 1.0, 5.4: 5.0, 16.0: 35.0, 26.0: 40.0}
+
+
+@dataclass(frozen=True)
+class Random:
+    """Each user draws uniformly from the allowed pairs of cell and subchannel."""
+
+    seed: int = 0
+
+    def allocate(self, network: Network) -> Allocation:
+        rng = network_rng(self.seed, network)
+        if network.allowed_channels is None:
+            return allocate_power(network, rng.integers(network.n_cells, size=network.n_users))
+        cell, channel = rng.choice(np.argwhere(network.allowed_channels), network.n_users).T
+        return allocate_power(network, cell, channel)
+
+
+@dataclass(frozen=True)
+class Nearest:
+    """The cell of strongest gain, and random subchannels: the paper's strawman 1."""
+
+    seed: int = 0
+
+    def allocate(self, network: Network) -> Allocation:
+        require_network(network)
+        return _with_random_channels(network, strongest_cell(network), self.seed)
+
+
+@dataclass(frozen=True)
+class RandomChannels:
+    """SortingHat's pairing, and random subchannels: the paper's strawman 2."""
+
+    seed: int = 0
+
+    def allocate(self, network: Network) -> Allocation:
+        require_network(network)
+        if network.n_channels is None:
+            raise ValueError("random-channels needs subchannels, and this network is CDMA")
+        return _with_random_channels(network, sortinghat(network).cell, self.seed)
+
+
+class Biased:
+    """Range expansion: the cell of strongest received power plus bias, and random subchannels.
+
+    Args:
+        seed: For the subchannels.
+        bias_db: A bias for each tier by name, 0 for those not named; or one bias for every cell
+            that has less power than the strongest. By default it follows from a cell's power.
+    """
+
+    def __init__(self, seed: int = 0, bias_db: Mapping[str, float] | float | None = None) -> None:
+        self.seed = seed
+        self.bias_db: dict[str, float] | float | None = None
+        if isinstance(bias_db, Mapping):
+            self.bias_db = {
+                tier: number(f"bias_db[{tier!r}]", db, signed=True) for tier, db in bias_db.items()
+            }
+        elif bias_db is not None:
+            self.bias_db = number("bias_db", bias_db, signed=True)
+
+    def allocate(self, network: Network) -> Allocation:
+        require_network(network)
+        bias = self._cell_bias_db(network)
+        strength = network.max_power * 10 ** ((bias - bias.max()) / 10)
+        gain = cell_gain(network)  # negative at a cell without subchannels
+        cell = np.where(gain < 0, -1.0, gain * strength).argmax(axis=1)
+        return _with_random_channels(network, cell, self.seed)
+
+    def _cell_bias_db(self, network: Network) -> Floats:
+        power = network.max_power
+        if self.bias_db is None:
+            gap_db = -10 * np.log10(np.maximum(power / (power.max() or 1.0), 1e-30))
+            bias: Floats = np.interp(gap_db, list(BIAS_BY_GAP_DB), list(BIAS_BY_GAP_DB.values()))
+            return bias
+        if not isinstance(self.bias_db, dict):
+            return np.where(power < power.max(), self.bias_db, 0.0)
+        tiers = network.tier or ("",) * network.n_cells
+        if self.bias_db and self.bias_db.keys().isdisjoint(tiers):
+            raise ValueError(f"no cell has a tier that bias_db names: {list(self.bias_db)}")
+        return np.array([self.bias_db.get(tier, 0.0) for tier in tiers])
+
+
+@dataclass(frozen=True)
+class SortingHat:
+    """`hetnet_gym.sortinghat` on the native solvers. It draws nothing, so `seed` has no effect."""
+
+    seed: int = 0
+    iterations: int = 20
+    solver: ClassVar[str] = "native"
+
+    def __post_init__(self) -> None:
+        integer("iterations", self.iterations, 0)
+
+    def allocate(self, network: Network) -> Allocation:
+        return sortinghat(network, solver=self.solver, iterations=self.iterations)
+
+
+class ConicSortingHat(SortingHat):
+    """SortingHat on the paper's convex programs."""
+
+    solver = "ecos"
+
+
+def random_channels(network: Network, cell: Ints, rng: np.random.Generator) -> Ints | None:
+    """Each cell deals its allowed subchannels in random order, and reshuffles when they run out."""
+    if network.allowed_channels is None:
+        return None
+    channel = np.empty(network.n_users, np.int64)
+    for i in np.unique(cell):
+        (served,) = np.nonzero(cell == i)
+        (allowed,) = np.nonzero(network.allowed_channels[i])
+        deals = [rng.permutation(allowed) for _ in range(0, len(served), len(allowed))]
+        channel[served] = np.concatenate(deals)[: len(served)]
+    return channel
+
+
+def _with_random_channels(network: Network, cell: Ints, seed: int) -> Allocation:
+    return allocate_power(network, cell, random_channels(network, cell, network_rng(seed, network)))

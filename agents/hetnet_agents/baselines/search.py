@@ -1,0 +1,150 @@
+"""`local-search`: simulated annealing over assignments, from SortingHat's."""
+
+import math
+
+import numpy as np
+
+from hetnet_agents.seeds import network_rng
+from hetnet_gym import Allocation, Network, allocate_power, sortinghat
+from hetnet_gym.toolkit import (
+    FIRST_BARRIER,
+    SCORE,
+    Bools,
+    Floats,
+    Ints,
+    Records,
+    better,
+    cell_gain,
+    checked_links,
+    find_powers,
+    integer,
+    kernel,
+    score_powers,
+    solve_cdma,
+    subroutine,
+    tables_of,
+)
+
+CDMA_MOVES, OFDMA_MOVES = 20_000, 5_000
+# The first and last temperature, as shares of the mean weighted demand.
+HOT, COLD = 0.03, 0.002
+# Python regains control, and sees Ctrl-C, after about this many users' worth of moves.
+CHUNK = 20_000
+
+
+class LocalSearch:
+    """The strongest practical agent. Every move is scored by a power step, in compiled code.
+
+    Args:
+        seed: Seeds the moves.
+        moves: The budget: by default 20,000 in CDMA and 5,000 in OFDMA.
+    """
+
+    def __init__(self, seed: int = 0, moves: int | None = None) -> None:
+        self.seed = integer("seed", seed, minimum=0)
+        self.moves = None if moves is None else integer("moves", moves, minimum=0)
+
+    def allocate(self, network: Network) -> Allocation:
+        start = sortinghat(network)
+        ofdma = network.n_channels is not None
+        moves = (OFDMA_MOVES if ofdma else CDMA_MOVES) if self.moves is None else self.moves
+        rng = network_rng(self.seed, network)
+        gain, cells, users, allowed = tables_of(network)
+        ranked = np.argsort(-cell_gain(network) * np.sqrt(network.max_power), axis=1, kind="stable")
+        # Rows of `links` and `scores`: the present state, a trial, and the best so far.
+        links = checked_links(network, start.cell, start.channel).repeat(3, axis=0)
+        scores = np.zeros(3, SCORE)
+        scores["objective"] = start.objective
+        scale = float(np.mean(network.weight * np.minimum(network.demand, 8.0)))
+        chunk = CHUNK // network.n_users + 1
+        for first in range(0, moves, chunk):
+            done = np.arange(first, min(first + chunk, moves)) / moves
+            temperature = scale * HOT * (COLD / HOT) ** done
+            tolerance = temperature * rng.exponential(size=len(done))  # the Metropolis rule
+            draws = rng.random((len(done), 6))
+            _anneal(gain, cells, users, allowed[0], ranked, ofdma, draws, tolerance, links, scores)
+        found = allocate_power(network, links["cell"][2], links["channel"][2] if ofdma else None)
+        return better(start, found)
+
+
+@subroutine
+def _likely_cell(ranked: Ints, j: int, draw: float, fall: float) -> int:
+    """One of user j's cells: each is `fall` times as likely as the next stronger one."""
+    return int(ranked[j, int(math.log(1.0 - draw) / math.log(fall)) % ranked.shape[1]])
+
+
+@subroutine
+def _move_cdma(links: Records, ranked: Ints, draw: Floats) -> None:
+    """A user changes cell; half of the time, it pushes one of that cell's users on to another."""
+    n = len(links)
+    j = int(draw[0] * n)
+    cell = _likely_cell(ranked, j, draw[1], 0.6)
+    if draw[2] < 0.5:
+        start = int(draw[3] * n)
+        for offset in range(n):
+            other = (start + offset) % n
+            if links[other].cell == cell:
+                swap = draw[4] < 0.4
+                links[other].cell = (
+                    links[j].cell if swap else _likely_cell(ranked, other, draw[5], 0.6)
+                )
+                break
+    links[j].cell = cell
+
+
+@subroutine
+def _move_ofdma(links: Records, ranked: Ints, allowed: Bools, draw: Floats) -> None:
+    """A user changes cell or subchannel, and trades places with a user who is in its way."""
+    n, link = len(links), links[int(draw[0] * len(links))]
+    cell = link.cell if draw[1] < 0.4 else _likely_cell(ranked, int(draw[0] * n), draw[2], 0.4)
+    keep = cell != link.cell and draw[3] < 0.3
+    channel = link.channel if keep else int(draw[4] * allowed.shape[1])
+    if not allowed[cell, channel]:
+        return
+    # In its way is a user of the same cell or, now and then, any user on that subchannel.
+    start = int(draw[5] * n)
+    for offset in range(n):
+        other = links[(start + offset) % n]
+        if other.channel == channel and (other.cell == cell or draw[3] > 0.75):
+            if allowed[other.cell, link.channel]:
+                other.channel = link.channel
+            break
+    link.cell, link.channel = cell, channel
+
+
+@subroutine
+def _copy_row(links: Records, scores: Records, source: int, target: int) -> None:
+    scores[target] = scores[source]
+    for j in range(links.shape[1]):
+        links[target, j] = links[source, j]
+
+
+@kernel
+def _anneal(
+    gain: Floats,
+    cells: Records,
+    users: Records,
+    allowed: Bools,
+    ranked: Ints,
+    ofdma: bool,
+    draws: Floats,
+    tolerance: Floats,
+    links: Records,
+    scores: Records,
+) -> None:
+    """Try one move for each row of `draws`; keep it unless it loses more than its `tolerance`."""
+    shares = np.ones(links.shape[1])
+    trial, score = links[1:2], scores[1:2]
+    for move in range(len(draws)):
+        _copy_row(links, scores, 0, 1)
+        if ofdma:
+            _move_ofdma(links[1], ranked, allowed, draws[move])
+            find_powers(gain, cells, users, trial, shares, FIRST_BARRIER)
+            score_powers(gain, cells, users, trial, score, True)
+        else:
+            _move_cdma(links[1], ranked, draws[move])
+            solve_cdma(gain, cells, users, trial, score)
+        if scores[1].objective <= scores[0].objective + tolerance[move]:
+            _copy_row(links, scores, 1, 0)
+            if scores[1].objective < scores[2].objective:
+                _copy_row(links, scores, 1, 2)

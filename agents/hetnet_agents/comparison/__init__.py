@@ -1,1 +1,0 @@
-"""Comparing agents on the same networks."""

@@ -1,0 +1,1 @@
+"""Comparing agents on the same networks, or in the same episodes."""

@@ -1,0 +1,183 @@
+"""What every comparison holds: agents' results on the same seeds, their failures, and saving."""
+
+import json
+import math
+import os
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, Protocol, Self, TypeVar
+
+import numpy as np
+
+from hetnet_agents.evaluation.saving import save_report, strict_json
+from hetnet_agents.evaluation.tables import Column, Table
+from hetnet_agents.seeds import VALIDATION_SEED
+from hetnet_gym import __version__
+from hetnet_gym.toolkit import Floats, one_of
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+FORMAT_VERSION = 1
+SIZES = ("n_cells", "n_users", "n_channels")
+
+
+class Result(Protocol):
+    @property
+    def error(self) -> str | None: ...
+
+
+R = TypeVar("R", bound=Result)
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Paired(ABC, Generic[R]):
+    """Each agent's result on each network, or in each episode."""
+
+    FORMAT: ClassVar[str]
+    METRICS: ClassVar[tuple[str, ...]]  # the numbers in a result
+    NOUN: ClassVar[str]  # what a result is of
+
+    results: Mapping[str, tuple[R, ...]]  # by label, one for each seed
+    expert: tuple[R, ...]  # SortingHat's, whether or not it is among the agents
+    scenario: Mapping[str, Any] | None  # its settings; None for given networks
+    seeds: tuple[int, ...] | None  # the networks'; None for given networks
+    agent_seed: int
+    version: str = __version__  # of the package that ran it
+
+    def values(self, agent: str, metric: str = "objective") -> Floats:
+        """One number for each network, NaN where the agent failed."""
+        one_of("metric", metric, self.METRICS)
+        return np.array([getattr(outcome, metric) for outcome in self._outcomes(agent)])
+
+    def failures(self, agent: str) -> dict[int, str]:
+        """The agent's errors, by the index of the network."""
+        return {i: o.error for i, o in enumerate(self._outcomes(agent)) if o.error is not None}
+
+    @abstractmethod
+    def summary(self) -> dict[str, dict[str, float]]: ...
+
+    @abstractmethod
+    def table(self) -> Table: ...
+
+    @abstractmethod
+    def plot(self) -> "Figure": ...
+
+    def title(self) -> str:
+        count = len(self.expert)
+        if self.scenario is None or self.seeds is None:
+            return _counted(count, "given network")
+        kind = "validation" if self.seeds[0] >= VALIDATION_SEED else "test"
+        size = size_in_words(*(self.scenario[key] for key in SIZES))
+        return f"{self.scenario['name']} ({size}), {_counted(count, f'{kind} {self.NOUN}')}"
+
+    def to_json(self) -> str:
+        """Everything, with the summary, as `load` reads it. NaN is written as null."""
+        return strict_json(
+            {
+                "format": self.FORMAT,
+                "format_version": FORMAT_VERSION,
+                "version": self.version,
+                "scenario": self.scenario,
+                "seeds": self.seeds,
+                "agent_seed": self.agent_seed,
+                **self._findings(),
+                "results": {label: list(map(vars, row)) for label, row in self.results.items()},
+                "expert": list(map(vars, self.expert)),
+            }
+        )
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write what the suffix names: .json, a table (.csv, .md, .tex, .txt) or a picture."""
+        save_report(self, path)
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> Self:
+        """Read a comparison that was saved as JSON."""
+        try:
+            data = json.loads(Path(path).read_bytes())
+            if data["format"] != cls.FORMAT:
+                raise ValueError(f"its format is {data['format']!r}")
+            if data["format_version"] != FORMAT_VERSION:
+                raise ValueError(f"format version {data['format_version']!r} is not supported")
+            results = {label: tuple(map(cls._read, row)) for label, row in data["results"].items()}
+            expert = tuple(map(cls._read, data["expert"]))
+            seeds = None if data["seeds"] is None else tuple(map(int, data["seeds"]))
+            counts = {*map(len, results.values()), len(expert), len(seeds or expert)}
+            if len(counts) > 1 or not (results and expert):
+                raise ValueError(f"it does not hold one result for each agent and {cls.NOUN}")
+            loaded = cls(
+                results, expert, data["scenario"], seeds, data["agent_seed"], data["version"]
+            )
+            loaded.title()  # reads what it needs of the scenario
+            return loaded
+        except (
+            OSError,
+            ValueError,
+            LookupError,
+            TypeError,
+            AttributeError,
+            RecursionError,
+        ) as error:
+            cause = f"it has no {error}" if isinstance(error, KeyError) else error
+            raise ValueError(f"cannot read {path} as a saved comparison: {cause}") from None
+
+    def __str__(self) -> str:
+        return self.table().to_text().rstrip()
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__} of {', '.join(self.results)}: {self.title()}>"
+
+    def failure_notes(self) -> list[str]:
+        """A sentence on each agent that failed."""
+        notes = []
+        for agent in self.results:
+            if failures := self.failures(agent):
+                i, error = next(iter(failures.items()))
+                where = f"{self.NOUN} {i}" + (f" (seed {self.seeds[i]})" if self.seeds else "")
+                notes.append(
+                    f"{agent} failed on {len(failures)} of {len(self.expert)} {self.NOUN}s, "
+                    f"which its row leaves out; first on {where}: {error[:300]}"
+                )
+        return notes
+
+    @classmethod
+    @abstractmethod
+    def _read(cls, saved: Mapping[str, Any]) -> R:
+        """One result, from its JSON."""
+
+    def _findings(self) -> dict[str, Any]:
+        """What is saved for other programs to read, though it follows from the results."""
+        return {"summary": self.summary()}
+
+    def _outcomes(self, agent: str) -> tuple[R, ...]:
+        return self.results[one_of("agent", agent, self.results)]
+
+    def _table(self, columns: Sequence[Column], notes: Sequence[str]) -> Table:
+        """The summary under `columns`, with the agents' labels and any failures."""
+        rows = [{"agent": agent, **row} for agent, row in self.summary().items()]
+        first = [Column("agent", "agent")]
+        if any(map(self.failures, self.results)):
+            first.append(Column("failures", "failed", "d"))
+        return Table([*first, *columns], rows, self.title(), [*notes, *self.failure_notes()])
+
+
+def read_numbers(saved: Mapping[str, Any], names: Iterable[str]) -> dict[str, Any]:
+    """The numbers of a saved result, and its error."""
+    numbers = {name: math.nan if saved[name] is None else float(saved[name]) for name in names}
+    return {**numbers, "error": None if saved["error"] is None else str(saved["error"])}
+
+
+def mean(values: Any) -> float:
+    return float(np.mean(values)) if len(values) else math.nan
+
+
+def size_in_words(n_cells: int, n_users: int, n_channels: int | None) -> str:
+    access = "CDMA" if n_channels is None else _counted(n_channels, "subchannel")
+    return f"{_counted(n_cells, 'cell')}, {_counted(n_users, 'user')}, {access}"
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"

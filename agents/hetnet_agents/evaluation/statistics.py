@@ -1,0 +1,42 @@
+"""The statistics of a comparison."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hetnet_gym.toolkit import real_array
+
+RESAMPLES = 10_000
+
+
+def paired_interval(differences: ArrayLike) -> tuple[float, float]:
+    """The 95% percentile bootstrap interval of the mean of per-network differences.
+
+    The same differences always give the same interval. With fewer than two, both ends are NaN.
+    """
+    from scipy.stats import bootstrap
+
+    values = real_array("differences", differences, (np.size(differences),), signed=True)
+    if len(values) < 2:
+        return math.nan, math.nan
+    if (values == values[0]).all():
+        return float(values[0]), float(values[0])
+    low, high = bootstrap(
+        (values,),
+        np.mean,
+        n_resamples=RESAMPLES,
+        batch=max(1, 2**20 // len(values)),
+        method="percentile",
+        rng=np.random.default_rng(0),
+    ).confidence_interval
+    return float(low), float(high)
+
+
+def jain_index(values: ArrayLike) -> float:
+    """1 if all n values are equal, 1/n if one has everything, NaN if none has anything."""
+    x = np.asarray(values, np.float64)
+    if not x.any():
+        return math.nan
+    x = x / x.max()
+    return float(x.sum() ** 2 / (len(x) * (x @ x)))

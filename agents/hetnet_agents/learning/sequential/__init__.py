@@ -1,0 +1,1 @@
+"""The policy for the sequential environments, which scores `candidates` and learns by PPO."""

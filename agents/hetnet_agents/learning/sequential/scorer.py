@@ -1,0 +1,70 @@
+"""The network of `CandidatePolicy` in NumPy, and its file."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hetnet_agents.learning.tensors import Arrays, load_tensors, save_tensors
+from hetnet_gym.toolkit import FEATURES, N_FEATURES
+
+KIND = "candidate policy"
+CURRENT = FEATURES.index("current")
+# What every row is seen beside: the present choice's row, each feature's maximum, and `progress`.
+N_CONTEXT = 2 * N_FEATURES + 2
+
+
+def shapes(width: int) -> dict[str, tuple[int, ...]]:
+    """The arrays of a network of that width, by their names in PyTorch."""
+    return {
+        "row.weight": (width, N_FEATURES),
+        "context.weight": (width, N_CONTEXT),
+        "context.bias": (width,),
+        "hidden.weight": (width, width),
+        "hidden.bias": (width,),
+        "score.weight": (1, width),
+    }
+
+
+@dataclass(frozen=True, eq=False)
+class Scorer:
+    """Scores each row of `candidates`. `record` says where the weights come from."""
+
+    weights: Arrays
+    record: dict[str, Any]
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> "Scorer":
+        weights, record = load_tensors(path, KIND)
+        if record.get("features") != list(FEATURES):
+            raise ValueError(f"cannot use {path}: it was trained on other candidate features")
+        if not isinstance(record.get("settings", {}), dict):
+            raise ValueError(f"cannot use {path}: its record of settings is damaged")
+        width = np.size(weights.get("hidden.bias", ()))
+        if {name: array.shape for name, array in weights.items()} != shapes(width):
+            raise ValueError(f"cannot use {path}: its arrays are not those of a {KIND}")
+        if not all(np.isfinite(array).all() for array in weights.values()):
+            raise ValueError(f"cannot use {path}: some of its weights are not finite")
+        return cls(weights, record)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        save_tensors(path, KIND, self.weights, self.record | {"features": FEATURES})
+
+    def scores(self, observation: Mapping[str, NDArray[Any]]) -> NDArray[np.float32]:
+        """(B, choices) logits of a batch of observations."""
+        w, progress = self.weights, observation["progress"]
+        rows = observation["candidates"].reshape(len(progress), -1, N_FEATURES)
+        current = rows[np.arange(len(rows)), rows[:, :, CURRENT].argmax(axis=1)]
+        context = np.concatenate([current, rows.max(axis=1), progress], axis=1)
+        hidden = rows @ w["row.weight"].T
+        hidden += (context @ w["context.weight"].T + w["context.bias"])[:, None]
+        hidden = np.maximum(hidden, 0) @ w["hidden.weight"].T + w["hidden.bias"]
+        scores: NDArray[np.float32] = np.maximum(hidden, 0) @ w["score.weight"][0]
+        return scores
+
+    def act(self, observation: Mapping[str, NDArray[Any]], masks: NDArray[np.bool_]) -> Any:
+        """(B,) the allowed choices of highest score."""
+        return np.where(masks, self.scores(observation), -np.inf).argmax(axis=1)

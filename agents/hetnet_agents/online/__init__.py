@@ -1,1 +1,0 @@
-"""Agents for `hetnet/Online-v0`, their comparison and their training."""

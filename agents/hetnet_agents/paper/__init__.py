@@ -1,1 +1,0 @@
-"""Methods as the literature gives them, for comparison."""
