@@ -10,9 +10,9 @@ from functools import cache
 
 import numpy as np
 
+from hetnet_agents import compare_online
 from hetnet_agents.baselines.online import Expert, Hysteresis
-from hetnet_agents.evaluation.episodes import make_env, play
-from hetnet_agents.evaluation.online import compare_online
+from hetnet_agents.evaluation.episodes import Episodes, play
 from hetnet_agents.learning.online.agent import Learned
 from hetnet_agents.learning.online.features import FEATURES
 from hetnet_agents.learning.online.turns import SHAPES, Scorer
@@ -28,7 +28,7 @@ GRID = {
 
 def tune_hysteresis(scenario, episodes, **settings):
     """Try each option's values in turn, until no change of one option helps."""
-    env = make_env(scenario, **settings)
+    env = Episodes(scenario, **settings).env
     seeds = range(VALIDATION_SEED, VALIDATION_SEED + episodes)
 
     def total(agent):

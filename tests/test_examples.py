@@ -14,7 +14,16 @@ from hetnet_agents.evaluation.statistics import paired_interval
 
 TESTS = Path(__file__).parent
 EXAMPLES = TESTS.parent / "examples"
-EXTRAS = {"minari", "moviepy", "pettingzoo", "sb3_contrib", "stable_baselines3", "torch"}
+EXTRAS = {
+    "minari",
+    "moviepy",
+    "pettingzoo",
+    "sb3_contrib",
+    "stable_baselines3",
+    "torch",
+    "torchrl",
+    "tensordict",
+}
 SHORT = {"--steps": 3, "--episodes": 2}
 # Files that need more than running, and what runs them.
 RUN_BY = {
@@ -22,10 +31,12 @@ RUN_BY = {
     "dqn.py": Path(__file__),
     "maskable_ppo.py": Path(__file__),
     "minari_datasets.py": Path(__file__),
+    "multiagent_ppo.py": Path(__file__),
     "own_scenario.toml": EXAMPLES / "own_scenario.py",
     "ppo.py": Path(__file__),
     "rllib.py": TESTS / "adapters" / "ray_checks.py",  # Ray must never start outside its sandbox
     "single_file.py": Path(__file__),
+    "torchrl_ppo.py": Path(__file__),
     "zoo_ppo.yml": TESTS / "adapters" / "test_zoo.py",
 }
 
@@ -87,6 +98,16 @@ def test_a_short_run_of_a2c_beats_random(run, capsys):
 def test_the_single_file_learns(run):
     returns = run("single_file.py", "--steps", 64_000)["returns"]
     assert np.mean(returns[-3:]) > np.mean(returns[:3]) + 0.05
+
+
+def test_torchrl_learns(run):
+    returns = run("torchrl_ppo.py", "--steps", 4000)["returns"]
+    assert returns[-1] > returns[0] + 0.1
+
+
+def test_users_who_share_a_policy_learn(run):
+    result = run("multiagent_ppo.py", "--steps", 10_000)
+    assert result["after"] > result["before"] + 3
 
 
 @pytest.mark.filterwarnings("ignore:.*is set to None")

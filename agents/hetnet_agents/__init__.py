@@ -8,12 +8,11 @@ if TYPE_CHECKING:
     from hetnet_agents.adapters.policy_agent import PolicyAgent
     from hetnet_agents.adapters.vec_env import SB3VecEnv as SB3VecEnv
     from hetnet_agents.baselines.exact.bound import lower_bound
-    from hetnet_agents.evaluation.online import OnlineComparison, compare_online
-    from hetnet_agents.evaluation.result import Comparison
-    from hetnet_agents.evaluation.run import compare
+    from hetnet_agents.evaluation.episodes import OnlineComparison
+    from hetnet_agents.evaluation.networks import Comparison
+    from hetnet_agents.evaluation.run import compare, compare_online
     from hetnet_agents.learning.policy import CandidatePolicy as CandidatePolicy
-    from hetnet_agents.online_registry import make_online_agent
-    from hetnet_agents.registry import make_agent
+    from hetnet_agents.registry import make_agent, make_online_agent
 
 # SB3VecEnv and CandidatePolicy are public too, but need PyTorch, which `import *` must not.
 __all__ = [
@@ -30,16 +29,16 @@ __all__ = [
 
 _MODULES = {
     "CandidatePolicy": "learning.policy",
-    "Comparison": "evaluation.result",
+    "Comparison": "evaluation.networks",
     "ExpertPolicy": "adapters.expert_policy",
-    "OnlineComparison": "evaluation.online",
+    "OnlineComparison": "evaluation.episodes",
     "PolicyAgent": "adapters.policy_agent",
     "SB3VecEnv": "adapters.vec_env",
     "compare": "evaluation.run",
-    "compare_online": "evaluation.online",
+    "compare_online": "evaluation.run",
     "lower_bound": "baselines.exact.bound",
     "make_agent": "registry",
-    "make_online_agent": "online_registry",
+    "make_online_agent": "registry",
 }
 
 

@@ -1,35 +1,63 @@
-"""The agents that have names."""
+"""The agents that have names, and making agents of what users give."""
 
 import inspect
-from importlib import import_module
-from typing import Any, Protocol
+from collections.abc import Iterable, Mapping
+from pkgutil import resolve_name
+from typing import Any
 
-from hetnet_gym import Allocation, Network
+from hetnet_agents.adapters.ids import ONLINE, STATIC
+from hetnet_agents.agents import Agent, OnlineAgent
+from hetnet_agents.baselines.online import EveryStep, OnlinePolicy
 from hetnet_gym.toolkit import integer, one_of
 
-# Listed as text, so that no agent's dependencies are imported until it is asked for.
+# By kind of task. Listed as text, so that no agent's dependencies load until it is asked for.
 AGENTS = {
-    "random": "hetnet_agents.baselines.rules:Random",
-    "nearest": "hetnet_agents.baselines.rules:Nearest",
-    "biased": "hetnet_agents.baselines.rules:Biased",
-    "random-channels": "hetnet_agents.baselines.rules:RandomChannels",
-    "gp": "hetnet_agents.baselines.gp:GeometricProgram",
-    "wmmse": "hetnet_agents.baselines.wmmse:Wmmse",
-    "sortinghat": "hetnet_agents.baselines.rules:SortingHat",
-    "sortinghat-cccp": "hetnet_agents.baselines.rules:ConicSortingHat",
-    "sortinghat-printed": "hetnet_agents.baselines.printed:PrintedSortingHat",
-    "sortinghat-distributed": "hetnet_agents.baselines.distributed:DistributedSortingHat",
-    "learned": "hetnet_agents.learning.sequential.agent:Learned",
-    "local-search": "hetnet_agents.baselines.search:LocalSearch",
-    "optimum": "hetnet_agents.baselines.exact.optimum:Optimum",
+    STATIC: {
+        "random": "baselines.rules:Random",
+        "nearest": "baselines.rules:Nearest",
+        "biased": "baselines.rules:Biased",
+        "random-channels": "baselines.rules:RandomChannels",
+        "gp": "baselines.gp:GeometricProgram",
+        "wmmse": "baselines.wmmse:Wmmse",
+        "sortinghat": "baselines.rules:SortingHat",
+        "sortinghat-cccp": "baselines.rules:ConicSortingHat",
+        "sortinghat-printed": "baselines.printed:PrintedSortingHat",
+        "sortinghat-distributed": "baselines.distributed:DistributedSortingHat",
+        "learned": "learning.sequential.agent:Learned",
+        "local-search": "baselines.search:LocalSearch",
+        "optimum": "baselines.exact.optimum:Optimum",
+    },
+    ONLINE: {
+        "stay": "baselines.online:Stay",
+        "hysteresis": "baselines.online:Hysteresis",
+        "sortinghat": "baselines.online:Expert",
+        "learned": "learning.online.agent:Learned",
+    },
+}
+# What a comparison runs unless told otherwise: those that are quick and need no PyTorch.
+QUICK_AGENTS = {
+    STATIC: ("random", "nearest", "biased", "sortinghat", "learned"),
+    ONLINE: ("random", "stay", "nearest", "hysteresis", "sortinghat", "learned"),
 }
 
-# What a comparison runs unless told otherwise: those that are quick and need no PyTorch.
-QUICK_AGENTS = ("random", "nearest", "biased", "sortinghat", "learned")
+
+def named_agents(kind: str) -> dict[str, str]:
+    """Every static agent plays online too, with a prefix where its name is taken."""
+    own, static = AGENTS[kind], {} if kind == STATIC else AGENTS[STATIC]
+    return own | {f"static-{name}" if name in own else name: at for name, at in static.items()}
 
 
-class Agent(Protocol):
-    def allocate(self, network: Network) -> Allocation: ...
+def make(kind: str, name: str, /, seed: int = 0, **options: Any) -> Any:
+    """The agent of that name for a kind of task."""
+    known = named_agents(kind)
+    for other in AGENTS if name not in known else ():
+        if name in AGENTS[other]:
+            raise ValueError(f"{name} is for compare_online, or hetnet compare --env {other}")
+    build = resolve_name(f"hetnet_agents.{known[one_of('agent', name, known)]}")
+    seed, parameters = integer("seed", seed, 0), inspect.signature(build).parameters
+    for option in options:
+        one_of(f"option of {name}", option, {"seed", *parameters})
+    return as_agent(kind, build(**options | ({"seed": seed} if "seed" in parameters else {})))
 
 
 def make_agent(name: str, seed: int = 0, **options: Any) -> Agent:
@@ -38,11 +66,57 @@ def make_agent(name: str, seed: int = 0, **options: Any) -> Agent:
     Raises:
         ValueError: The name or an option is unknown, or an option's value is not allowed.
     """
-    module, _, class_name = AGENTS[one_of("agent", name, AGENTS)].partition(":")
-    seed = integer("seed", seed, 0)
-    kind = getattr(import_module(module), class_name)
-    known = set(inspect.signature(kind).parameters)
-    for option in options:
-        one_of(f"option of {name}", option, known)
-    agent: Agent = kind(seed=seed, **options)
+    agent: Agent = make(STATIC, name, seed, **options)
     return agent
+
+
+def make_online_agent(name: str, seed: int = 0, **options: Any) -> OnlineAgent:
+    """The same for `hetnet/Online-v0`. Only static agents draw from `seed`."""
+    agent: OnlineAgent = make(ONLINE, name, seed, **options)
+    return agent
+
+
+def as_agent(kind: str, given: Any, seed: int = 0) -> Any:
+    """The agent for a name or an agent; online, also for a static agent, a model or a function."""
+    if isinstance(given, str):
+        return make(kind, given, seed)
+    if not isinstance(given, type):
+        static = callable(getattr(given, "allocate", None))
+        online = hasattr(given, "start") and hasattr(given, "act")
+        if static if kind == STATIC else online:
+            return given
+        if online:
+            raise ValueError(f"an online agent is for compare_online, or compare --env {ONLINE}")
+        if static:
+            return EveryStep(given)
+        if kind != STATIC and callable(getattr(given, "predict", given)):
+            return OnlinePolicy(given)
+    if kind == STATIC:
+        raise ValueError(f"agents must be names or objects with an allocate method, not {given!r}")
+    raise ValueError(
+        "agents must be names, functions of the observation, or objects with the methods start "
+        f"and act, allocate or predict, not {given!r}"
+    )
+
+
+def labelled(kind: str, agents: object, seed: int) -> dict[str, Any]:
+    """Agents by label: a name, or an object's `name` or class, numbered where it repeats."""
+    entries: list[tuple[object, Any]]
+    if isinstance(agents, Mapping):
+        entries = list(agents.items())
+    else:
+        several = isinstance(agents, Iterable) and not isinstance(agents, str)
+        listed: list[Any] = list(agents) if several else [agents]  # type: ignore[call-overload]
+        entries = [
+            (a if isinstance(a, str) else getattr(a, "name", type(a).__name__), a) for a in listed
+        ]
+    if not entries:
+        raise ValueError("agents must hold at least one agent")
+    players: dict[str, Any] = {}
+    for name, agent in entries:
+        label, repeat = str(name), 1
+        while label in players:
+            repeat += 1
+            label = f"{name} ({repeat})"
+        players[label] = as_agent(kind, agent, seed)
+    return players

@@ -6,9 +6,12 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
-from hetnet_gym._checks import as_array, require_shape
-from hetnet_gym._jit import lean_kernel
-from hetnet_gym.model.tables import Bools, Ints, Records
+from hetnet_gym._checks import as_array, one_of, require_shape
+from hetnet_gym._jit import kernel
+from hetnet_gym.model.network import Network
+from hetnet_gym.model.tables import Bools, Ints, Records, Tables
+from hetnet_gym.scenarios import Scenario
+from hetnet_gym.solvers.assignments import assign_plainly
 
 
 @dataclass(frozen=True)
@@ -18,9 +21,26 @@ class Actions:
     n_cells: int
     n_users: int
     n_channels: int  # 1 in CDMA
+    ofdma: bool
     cells: bool  # whether the agent chooses cells
     channels: bool
     sequential: bool
+
+    @classmethod
+    def of(cls, source: Scenario | Network, choose: str, sequential: bool) -> "Actions":
+        one_of("choose", choose, ("cell", "channel", "both"))
+        if choose != "cell" and source.n_channels is None:
+            raise ValueError(
+                "this environment chooses subchannels, but the scenario is CDMA and has none: "
+                "set n_channels, or use a Pairing environment"
+            )
+        sizes = (
+            source.n_cells,
+            source.n_users,
+            source.n_channels or 1,
+            source.n_channels is not None,
+        )
+        return cls(*sizes, choose != "channel", choose != "cell", sequential)
 
     @property
     def n_choices(self) -> int:
@@ -45,6 +65,14 @@ class Actions:
             raise ValueError(f"action must lie in 0 to {self.n_choices - 1}, but holds {bad}")
         return choices
 
+    def start(self, tables: Tables, links: Records, rows: Ints) -> None:
+        """What the agent chooses starts at the strongest cells and round-robin subchannels."""
+        channels = self.channels or not self.ofdma
+        assign_plainly(tables.gain, tables.allowed, links, rows, self.cells, channels)
+
+    def apply(self, choices: Ints, allowed: Bools, links: Records, episodes: Records) -> None:
+        _apply(choices, allowed, links, episodes, self.cells, self.channels)
+
     def encode(self, cell: Any, channel: Any) -> Any:
         """The choices that give these cells and subchannels."""
         if self.cells and self.channels:
@@ -60,8 +88,8 @@ class Actions:
         return mask.reshape(len(links), -1)
 
 
-@lean_kernel
-def apply_choices(
+@kernel
+def _apply(
     choices: Ints, allowed: Bools, links: Records, episodes: Records, cells: bool, channels: bool
 ) -> None:
     """Apply (B, 1) choices to each episode's acting user, or (B, N) choices to all users.

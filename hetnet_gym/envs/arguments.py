@@ -1,91 +1,80 @@
-"""From an environment's arguments to its batch of episodes."""
+"""From an environment's arguments to its engine."""
 
 import difflib
+from collections.abc import Collection
 from dataclasses import fields
 from typing import Any
 
-import numpy as np
-
-from hetnet_gym._checks import one_of, unknown_name
-from hetnet_gym.envs.batch import Batch
+from hetnet_gym._checks import unknown_name
+from hetnet_gym.envs.engine import Engine, Source
+from hetnet_gym.envs.online import Online
 from hetnet_gym.envs.rounds import Rounds
 from hetnet_gym.model.network import Network
-from hetnet_gym.scenarios import Scenario, ScenarioLike
-from hetnet_gym.scenarios.catalogue import scenario_or_default
+from hetnet_gym.scenarios import Dynamics, ScenarioLike
+from hetnet_gym.scenarios.catalogue import SETTINGS, scenario_or_default
+from hetnet_gym.scenarios.sites import layout_arguments
 
-RENDER_MODES = ("human", "rgb_array")
-METADATA: dict[str, Any] = {"render_modes": list(RENDER_MODES), "render_fps": 4}
-_COMMON = ("scenario", "solver", "baseline", "render_mode", "threads", "autoreset_mode", "reward")
+_ENGINE = ("solver", "baseline", "threads")
+_ROUNDS = ("choose", "sequential", "rounds")
+_ONLINE = ("horizon", "handover_cost", *(field.name for field in fields(Dynamics)))
+# Where each argument applies that is no setting of a scenario.
+APPLIES_TO = {
+    **dict.fromkeys(("scenario", "render_mode", *_ENGINE), "the environments"),
+    **dict.fromkeys(_ROUNDS, "the static ids; an online episode ends at its horizon"),
+    **dict.fromkeys(_ONLINE, "hetnet/Online-v0 and parallel_env"),
+    **dict.fromkeys(("num_envs", "autoreset_mode"), "vector environments, from gymnasium.make_vec"),
+    "n_envs": "SB3VecEnv; gymnasium.make_vec takes num_envs",
+    "max_episode_steps": "gymnasium.make, gymnasium.make_vec and SB3VecEnv",
+    "reward": "parallel_env, the PettingZoo form",
+    "seed": "reset",
+}
 
 
-def make_batch(
+class UnexpectedArgument(ValueError, TypeError):
+    """Libraries try arguments of their own, and drop one after a TypeError in Python's words."""
+
+
+def make_engine(
     size: int,
     scenario: ScenarioLike | Network | None = None,
     *,
     online: bool = False,
-    solver: str = "native",
-    baseline: str | None = "sortinghat",
-    threads: int = 1,
     **arguments: Any,
-) -> Batch:
-    """The batch behind an environment. `arguments` that it does not take override the scenario."""
-    settings: dict[str, Any] = {"solver": solver, "baseline": baseline, "threads": threads}
+) -> Engine:
+    """The engine behind an environment. `arguments` that it does not take override the scenario."""
+    shared, own = _take(arguments, _ENGINE), _take(arguments, _ONLINE if online else _ROUNDS)
     if online:
-        from hetnet_gym.envs.online import Online
-        from hetnet_gym.scenarios.world import Dynamics
-
-        own, changes = ("horizon", "handover_cost"), tuple(field.name for field in fields(Dynamics))
-        settings |= _take(arguments, own)
-        dynamics = Dynamics(**_take(arguments, changes))
-        if "rounds" in arguments:
-            raise ValueError("rounds does not apply to Online-v0: its episodes end at horizon")
-        source = _source(scenario, arguments, own + changes)
-        return Online(source, size, dynamics, **settings)
-    settings |= {"choose": "both", "sequential": False, "rounds": None}
-    settings |= _take(arguments, ("choose", "sequential", "rounds"))
-    source = _source(scenario, arguments, ("rounds",), settings["choose"] == "cell")
-    return Rounds(source, size, **settings)
+        source = make_source(scenario, arguments)
+        choose = "cell" if source.n_channels is None else "both"
+        return Engine(source, size, Online(**own), choose, **shared)
+    choose, sequential = own.get("choose", "both"), own.get("sequential", False)
+    rounds = (2 if sequential else 3) if own.get("rounds") is None else own["rounds"]
+    source = make_source(scenario, arguments, choose == "cell")
+    return Engine(source, size, Rounds(rounds), choose, sequential, **shared)
 
 
-def checked_render_mode(mode: str | None) -> str | None:
-    return None if mode is None else one_of("render_mode", mode, RENDER_MODES)
-
-
-def network_option(batch: Batch, options: dict[str, Any] | None) -> Network | None:
-    """The network that `reset`'s options ask for, if any."""
-    for name in options or ():
-        one_of("reset option", name, ["network"])
-    network: Network | None = options.get("network") if options else None
-    if network is not None:
-        batch.check_network(network)
-    return network
-
-
-def draw_seed(rng: np.random.Generator) -> int:
-    """The seed of an unseeded reset: under 2**40, where the test networks begin."""
-    return int(rng.random() * 2**40)
-
-
-def _take(arguments: dict[str, Any], names: tuple[str, ...]) -> dict[str, Any]:
-    return {name: arguments.pop(name) for name in names if name in arguments}
-
-
-def _source(
-    scenario: ScenarioLike | Network | None,
-    overrides: dict[str, Any],
-    own: tuple[str, ...],
-    pairing_only: bool = False,
-) -> Scenario | Network:
-    try:
-        if isinstance(scenario, Network):
-            for name in overrides:
-                raise ValueError(f"unknown setting {name!r}: a fixed Network takes no overrides")
-            return scenario
+def make_source(
+    scenario: ScenarioLike | Network | None, overrides: dict[str, Any], pairing_only: bool = False
+) -> Source:
+    """What networks come from. An override that is no setting is told where it belongs."""
+    for name in overrides:
+        if name not in SETTINGS and name not in layout_arguments():
+            raise _not_a_setting(name)
+    if not isinstance(scenario, Network):
         return scenario_or_default(scenario, overrides, pairing_only)
-    except ValueError as error:
-        # The scenario cannot suggest the environment's own arguments.
-        for name in overrides:
-            unknown = f"unknown setting {name!r}" in str(error)
-            if unknown and difflib.get_close_matches(name, _COMMON + own, cutoff=0.75):
-                raise unknown_name("argument", name, _COMMON + own) from None
-        raise
+    for name in overrides:
+        raise ValueError(f"{name} cannot be set on a given Network, which takes no overrides")
+    return scenario
+
+
+def _not_a_setting(name: str) -> ValueError:
+    if name in APPLIES_TO:
+        return ValueError(f"{name} does not apply here: it is an argument of {APPLIES_TO[name]}")
+    known = {*APPLIES_TO, *SETTINGS, *layout_arguments()}
+    if not difflib.get_close_matches(name.lower(), known):
+        return UnexpectedArgument(f"unexpected keyword argument {name!r}: it is no known setting")
+    return unknown_name("argument", name, known)
+
+
+def _take(arguments: dict[str, Any], names: Collection[str]) -> dict[str, Any]:
+    return {name: arguments.pop(name) for name in names if name in arguments}

@@ -7,11 +7,17 @@ present choice is described in the same terms as the others. No power step is ru
 
 import math
 
-from hetnet_gym._jit import subroutine
-from hetnet_gym.envs.interference import SLOT, survey_slots
-from hetnet_gym.envs.offers import TALLY, TINY, least, most, offer, sinr_for, survey_cells
+from hetnet_gym._jit import record_type, subroutine
 from hetnet_gym.model.rates import LN2, layer
-from hetnet_gym.model.tables import Floats, Floats32, Record, Records
+from hetnet_gym.model.tables import Floats, Record, Records
+from hetnet_gym.solvers.prices.cells import TALLY, offer, survey_cells
+from hetnet_gym.solvers.prices.formulas import (
+    TINY,
+    clip,
+    least,
+    sinr_for,
+)
+from hetnet_gym.solvers.prices.slots import SLOT, survey_slots
 
 __all__ = ["FEATURES", "N_FEATURES", "SLOT", "TALLY", "describe_choices"]
 
@@ -38,11 +44,7 @@ FEATURES = (
     "swap_worth",  # `worth`, if the one most harmed may take the user's present subchannel
 )
 N_FEATURES = len(FEATURES)
-
-
-@subroutine
-def _share(value: float) -> float:
-    return least(most(value, 0.0), 1.0)
+ROW = record_type([(name, "f4") for name in FEATURES])
 
 
 @subroutine
@@ -63,9 +65,9 @@ def describe_choices(
     choose_channel: bool,
     slots: Records | None,
     tallies: Records,
-    out: Floats32,
+    out: Records,
 ) -> None:
-    """Write user j's (choices, features) rows. `slots` and `tallies` are room to work in.
+    """Write a ROW for each of user j's choices. `slots` and `tallies` are room to work in.
 
     In CDMA `slots` is empty, or None, which also spares compiling all that concerns subchannels.
     """
@@ -81,7 +83,7 @@ def describe_choices(
     per_worth = per_demand / (user.weight + TINY)
     per_weight, per_power = 1.0 / episode.top_weight, 1.0 / episode.top_power
     demand, enough = user.demand / (user.demand + 2.5), sinr_for(user.demand)
-    row = 0
+    count = 0
     for i in range(0 if choose_cell else link.cell, len(cells) if choose_cell else link.cell + 1):
         cell, t = cells[i], tallies[i]
         price = _log_squash(t.price * cell.max_power * per_weight)
@@ -101,25 +103,25 @@ def describe_choices(
                 net_worth = swap_worth = worth
             fair = snr * cell.max_power / ((1.0 + heard) * (t.load + 1.0))
             fair_rate = math.log(1.0 + fair) / LN2 if fair < enough else user.demand
-            features = out[row]
-            features[0] = _log_squash(snr * cell.max_power)
-            features[1] = _log_squash(heard)
-            features[2] = _log_squash(harm * cell.max_power * per_weight)
-            features[3] = cell.max_power * per_power
-            features[4] = least(t.power * per_budget, 1.0)
-            features[5] = t.rate / cell.backhaul if t.rate < cell.backhaul else 1.0
-            features[6] = t.left / (t.left + 2.5) if t.left < 1e9 else 1.0
-            features[7] = t.load / (t.load + 3.0)
-            features[8] = 1.0 - t.rate / t.demand if t.rate < t.demand else 0.0
-            features[9] = price
-            features[10] = sharing
-            features[11] = 1.0 if i == link.cell and k == link.channel else 0.0
-            features[12] = least(fair_rate, t.left) * per_demand
-            features[13] = _share(worth * per_worth)
-            features[14] = demand
-            features[15] = link.rate * per_demand
-            features[16] = user.weight * per_weight
-            features[17] = power * per_budget
-            features[18] = _share(net_worth * per_worth)
-            features[19] = _share(swap_worth * per_worth)
-            row += 1
+            row = out[count]
+            row.gain = _log_squash(snr * cell.max_power)
+            row.heard = _log_squash(heard)
+            row.harm = _log_squash(harm * cell.max_power * per_weight)
+            row.max_power = cell.max_power * per_power
+            row.power_use = least(t.power * per_budget, 1.0)
+            row.backhaul_use = t.rate / cell.backhaul if t.rate < cell.backhaul else 1.0
+            row.backhaul_left = t.left / (t.left + 2.5) if t.left < 1e9 else 1.0
+            row.load = t.load / (t.load + 3.0)
+            row.slack = 1.0 - t.rate / t.demand if t.rate < t.demand else 0.0
+            row.price = price
+            row.sharing = sharing
+            row.current = 1.0 if i == link.cell and k == link.channel else 0.0
+            row.fair_rate = least(fair_rate, t.left) * per_demand
+            row.worth = clip(worth * per_worth, 0.0, 1.0)
+            row.demand = demand
+            row.rate = link.rate * per_demand
+            row.weight = user.weight * per_weight
+            row.power = power * per_budget
+            row.net_worth = clip(net_worth * per_worth, 0.0, 1.0)
+            row.swap_worth = clip(swap_worth * per_worth, 0.0, 1.0)
+            count += 1

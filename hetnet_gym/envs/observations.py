@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
-from hetnet_gym._jit import lean_kernel, subroutine
+from hetnet_gym._jit import kernel, record_type, subroutine
 from hetnet_gym.envs.actions import Actions
-from hetnet_gym.envs.candidates import N_FEATURES, SLOT, TALLY, describe_choices
+from hetnet_gym.envs.candidates import N_FEATURES, ROW, SLOT, TALLY, describe_choices
 from hetnet_gym.model.rates import layer
 from hetnet_gym.model.tables import Floats, Floats32, Ints, Record, Records, Tables
+from hetnet_gym.solvers.prices.formulas import clip, most
 
 Observation = dict[str, Floats32]
 
@@ -19,6 +20,7 @@ USER_KEYS = ("user_x", "user_y", "demand", "weight", "slack", "power", "cell", "
 CELL_X, CELL_Y, MAX_POWER, POWER_USE, BACKHAUL_USE, CHANNEL_USE = range(len(CELL_KEYS))
 USER_X, USER_Y, DEMAND, WEIGHT, SLACK, POWER, CELL, CHANNEL, ACTING = range(len(USER_KEYS) + 1)
 SIGNED_KEYS = ("log_gain", "velocity_x", "velocity_y")
+USE = record_type([(name, "f8") for name in ("power", "rate", "channels")])  # of one cell
 
 # Demand and slack are in units of this many bit/s/Hz, or of the largest demand if that is more.
 RATE_UNIT = 4.0
@@ -28,7 +30,7 @@ class Observer:
     """The buffer of `size` episodes' observations, and the views that kernels write through."""
 
     def __init__(
-        self, actions: Actions, ofdma: bool, layers: int, size: int, extra_keys: tuple[str, ...]
+        self, actions: Actions, layers: int, size: int, extra_keys: tuple[str, ...]
     ) -> None:
         m, n = actions.n_cells, actions.n_users
         user_keys = USER_KEYS + (("acting",) if actions.sequential else ()) + extra_keys
@@ -40,8 +42,8 @@ class Observer:
         self.slices = dict(zip(self.widths, map(slice, [0, *ends], ends), strict=False))
         self.actions, self.size, self.layers = actions, size, layers
         self.buffer = np.zeros(ends[-1], np.float32)
-        self.slots = np.zeros((actions.n_channels if ofdma else 0, m), SLOT)
-        self.tallies, self.used = np.zeros(m, TALLY), np.zeros((3, m))
+        self.slots = np.zeros((actions.n_channels if actions.ofdma else 0, m), SLOT)
+        self.tallies, self.used = np.zeros(m, TALLY), np.zeros(m, USE)
         self._make_views()
 
     def _make_views(self) -> None:
@@ -51,10 +53,7 @@ class Observer:
         self.per_user = self.buffer[users_from:users_to].reshape(-1, size, n)
         self.log_gain = self.view("log_gain").reshape(size, m, n, self.layers)
         self.progress = self.view("progress")
-        rows = self.actions.n_choices if self.actions.sequential else 0
-        self.candidates = self.buffer[self.slices["progress"].stop :].reshape(
-            size, rows, N_FEATURES
-        )
+        self.candidates = self.buffer[self.slices["progress"].stop :].view(ROW).reshape(size, -1)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
@@ -109,9 +108,9 @@ class Observer:
 
     def candidates_of_all(self, tables: Tables, links: Records, episodes: Records) -> Floats32:
         """(B, N, choices, features): every user's candidates, in a new array."""
-        out = np.empty((links.size, self.actions.n_choices, N_FEATURES), np.float32)
+        out = np.empty((links.size, self.actions.n_choices), ROW)
         self._describe(tables, links, episodes, self.slots, self.tallies, out)
-        return out.reshape(*links.shape, *out.shape[1:])
+        return out.view(np.float32).reshape(*links.shape, -1, N_FEATURES)
 
     def _describe(
         self,
@@ -120,7 +119,7 @@ class Observer:
         episodes: Records,
         slots: Records,
         tallies: Records,
-        out: Floats32,
+        out: Records,
     ) -> None:
         gain, cells, users, _ = tables
         cell, channel = self.actions.cells, self.actions.channels
@@ -129,14 +128,9 @@ class Observer:
 
 
 @subroutine
-def _larger(a: float, b: float) -> float:
-    return a if a > b else b
-
-
-@subroutine
 def _unit(value: float) -> float:
     """`value` clipped to [0, 1]."""
-    return 1.0 if value > 1.0 else value if value > 0.0 else 0.0
+    return clip(value, 0.0, 1.0)
 
 
 @subroutine
@@ -146,13 +140,13 @@ def _fit_frame(cells: Records, users: Records, episode: Record) -> None:
     for a in range(len(cells) + len(users)):
         x = cells[a].x if a < len(cells) else users[a - len(cells)].x
         y = cells[a].y if a < len(cells) else users[a - len(cells)].y
-        left, right = _larger(left, -x), _larger(right, x)
-        bottom, top = _larger(bottom, -y), _larger(top, y)
+        left, right = most(left, -x), most(right, x)
+        bottom, top = most(bottom, -y), most(top, y)
     episode.left, episode.bottom = -left, -bottom
-    episode.side = _larger(_larger(right + left, top + bottom), 1e-100)
+    episode.side = most(most(right + left, top + bottom), 1e-100)
 
 
-@lean_kernel
+@kernel
 def _see_networks(
     gain: Floats,
     cells: Records,
@@ -172,10 +166,10 @@ def _see_networks(
             _fit_frame(cells[b], users[b], e)
         e.top_power, e.top_weight, e.rate_unit = 1e-100, 1e-100, RATE_UNIT
         for i in range(n_cells):
-            e.top_power = _larger(e.top_power, cells[b, i].max_power)
+            e.top_power = most(e.top_power, cells[b, i].max_power)
         for j in range(n_users):
-            e.top_weight = _larger(e.top_weight, users[b, j].weight)
-            e.rate_unit = _larger(e.rate_unit, users[b, j].demand)
+            e.top_weight = most(e.top_weight, users[b, j].weight)
+            e.rate_unit = most(e.rate_unit, users[b, j].demand)
         for i in range(n_cells):
             per_cell[CELL_X, b, i] = _unit((cells[b, i].x - e.left) / e.side)
             per_cell[CELL_Y, b, i] = _unit((cells[b, i].y - e.bottom) / e.side)
@@ -199,14 +193,14 @@ def _see_networks(
                     log_gain[b, i, j, k] = level if level < 1.0 else 1.0
 
 
-@lean_kernel
+@kernel
 def _see_links(
     cells: Records,
     users: Records,
     links: Records,
     episodes: Records,
     slots: Records,
-    used: Floats,
+    used: Records,
     per_cell: Floats32,
     per_user: Floats32,
 ) -> None:
@@ -216,29 +210,31 @@ def _see_links(
     for b in range(len(links)):
         per_rate = 1.0 / episodes[b].rate_unit
         for i in range(n_cells):
-            used[0, i] = used[1, i] = used[2, i] = 0.0
+            used[i].power = used[i].rate = used[i].channels = 0.0
         for j in range(n_users if n_channels else 0):
             slots[links[b, j].channel, links[b, j].cell].sharing = 0.0
         for j in range(n_users):
             link = links[b, j]
             share = link.power / cells[b, link.cell].max_power if link.power > 0.0 else 0.0
-            used[0, link.cell] += share
-            used[1, link.cell] += link.rate
+            used[link.cell].power += share
+            used[link.cell].rate += link.rate
             if n_channels and link.power > 0.0 and not slots[link.channel, link.cell].sharing:
                 slots[link.channel, link.cell].sharing = 1.0
-                used[2, link.cell] += 1.0 / n_channels
+                used[link.cell].channels += 1.0 / n_channels
             per_user[SLACK, b, j] = (users[b, j].demand - link.rate) * per_rate
             per_user[POWER, b, j] = _unit(share)
             per_user[CELL, b, j] = link.cell * per_cell_index
             per_user[CHANNEL, b, j] = link.channel * per_channel_index
         for i in range(n_cells):
             backhaul = cells[b, i].backhaul
-            per_cell[POWER_USE, b, i] = _unit(used[0, i])
-            per_cell[BACKHAUL_USE, b, i] = used[1, i] / backhaul if used[1, i] < backhaul else 1.0
-            per_cell[CHANNEL_USE, b, i] = _unit(used[2, i])
+            per_cell[POWER_USE, b, i] = _unit(used[i].power)
+            per_cell[BACKHAUL_USE, b, i] = (
+                used[i].rate / backhaul if used[i].rate < backhaul else 1.0
+            )
+            per_cell[CHANNEL_USE, b, i] = _unit(used[i].channels)
 
 
-@lean_kernel
+@kernel
 def _see_candidates(
     gain: Floats,
     cells: Records,
@@ -249,7 +245,7 @@ def _see_candidates(
     choose_channel: bool,
     slots: Records | None,
     tallies: Records,
-    out: Floats32,
+    out: Records,
 ) -> None:
     """Describe the acting user of each episode, or every user if `out` has room for them all."""
     each = len(out) // len(links)

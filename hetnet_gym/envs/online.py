@@ -1,165 +1,152 @@
 """Episodes on a network that changes, where a handover costs a share of the step's rate."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from dataclasses import asdict, dataclass
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from hetnet_gym._checks import integer, number
-from hetnet_gym.envs.batch import Batch
+from hetnet_gym.envs.engine import INFO_KEYS, Engine, Source
 from hetnet_gym.model.allocation import Allocation
 from hetnet_gym.model.network import Network
-from hetnet_gym.model.tables import Floats, Ints
-from hetnet_gym.scenarios import Scenario
-from hetnet_gym.scenarios.world import Dynamics, World
-from hetnet_gym.solvers.assignments import assign_plainly
+from hetnet_gym.model.tables import Ints
+from hetnet_gym.scenarios import Dynamics, Scenario, World
 from hetnet_gym.solvers.sortinghat import sortinghat_steps
 
 # A velocity is observed as v / (|v| + this), so that walking and driving both show.
 VELOCITY_UNIT_MPS = 5.0
 
 
-class Outcome(NamedTuple):
-    """An allocation after its handovers are paid for."""
+class Played(NamedTuple):
+    """A step, after its handovers are paid for."""
 
-    cost: float
-    throughput: float
-    handovers: int
+    allocation: Allocation
+    handovers: int = 0
 
 
-def lost_rate(last_cell: Ints, now: Allocation, share: float) -> Floats:
+def pay_handovers(network: Network, last_cell: Ints, now: Allocation, share: float) -> Played:
     """Each user whose cell is not its `last_cell` loses `share` of its rate."""
-    return np.where(now.cell != last_cell, share * now.rate, 0.0)
-
-
-def pay_handovers(network: Network, last_cell: Ints, now: Allocation, share: float) -> Outcome:
-    lost, handovers = lost_rate(last_cell, now, share), np.count_nonzero(now.cell != last_cell)
+    moved = now.cell != last_cell
+    lost = np.where(moved, share * now.rate, 0.0)
     cost = now.objective + float((network.weight * lost).sum())
-    return Outcome(cost, now.throughput - float(lost.sum()), int(handovers))
+    rates = now.rate - lost, now.slack + lost
+    net = Allocation(now.cell, now.channel, now.power, *rates, cost, now.throughput - lost.sum())
+    return Played(net, int(np.count_nonzero(moved)))
 
 
 @dataclass
-class _Course:
-    """How far the expert has played along one episode's course."""
+class _Record:
+    """One episode's last step, and how far the expert has played along it."""
 
-    seed: int
-    expert: Allocation  # at first, the starting allocation
+    own: Played
+    expert: Played
+    expert_choice: Allocation  # before it paid for its handovers
     expert_step: int = -1
-    outcome: Outcome = Outcome(0.0, 0.0, 0)  # noqa: RUF009
 
 
-class Online(Batch):
+class Online:
     """Between steps, the state is the agent's last assignment, solved on the coming network."""
 
-    info_keys = (*Batch.info_keys, "handovers", "expert_handovers")
-    extra_keys = ("velocity_x", "velocity_y")
+    moves: ClassVar[bool] = True
+    info_keys: ClassVar[tuple[str, ...]] = (*INFO_KEYS, "handovers", "expert_handovers")
+    user_keys: ClassVar[tuple[str, ...]] = ("velocity_x", "velocity_y")
 
-    def __init__(
-        self,
-        source: Scenario | Network,
-        size: int,
-        dynamics: Dynamics,
-        horizon: int = 100,
-        handover_cost: float = 0.1,
-        **settings: Any,
-    ) -> None:
-        if not isinstance(source, Scenario):
-            raise ValueError(_NO_NETWORK)
-        choose = "cell" if source.n_channels is None else "both"
-        super().__init__(source, size, choose, sequential=False, **settings)
-        self.scenario, self.dynamics = source, dynamics
+    def __init__(self, horizon: int = 100, handover_cost: float = 0.1, **dynamics: Any) -> None:
+        self.dynamics = Dynamics(**dynamics)
         self.horizon = integer("horizon", horizon)
         self.handover_cost = number("handover_cost", handover_cost)
         if self.handover_cost > 1:
             raise ValueError(f"handover_cost is a share, from 0 to 1, not {handover_cost}")
-        self.played: dict[int, Allocation] = {}  # the last step's allocations
+        self._seeds: dict[int, int] = {}
         self._worlds: dict[int, World] = {}
-        self._courses: dict[int, _Course] = {}
+        self._records: dict[int, _Record] = {}
 
-    def check_network(self, network: object) -> None:
-        raise ValueError(_NO_NETWORK)
+    def settings(self) -> dict[str, Any]:
+        return asdict(self.dynamics) | {
+            "horizon": self.horizon,
+            "handover_cost": self.handover_cost,
+        }
 
-    def network(self, b: int) -> Network:
-        return self._worlds[b].network
-
-    def expert(self, b: int) -> Allocation:
-        course, now = self._courses[b], int(self.episodes["steps"][b])
-        if course.expert_step < now - 1:  # with no baseline, it plays only when asked
-            world = World(self.scenario, course.seed, self.dynamics)
-            for step in range(now):
-                if step > course.expert_step:
-                    self._play_expert(course, world.network)
-                world.advance()
-        if course.expert_step < now:
-            self._play_expert(course, self.network(b))
-        return course.expert
-
-    def _play_expert(self, course: _Course, network: Network) -> None:
-        """SortingHat from its own last assignment, which it keeps when that costs less."""
-        stay, *moves = sortinghat_steps(network, solver=self.solver, start=course.expert)
-        outcome = pay_handovers(network, stay.cell, moves[-1], self.handover_cost)
-        if outcome.cost < stay.objective:
-            course.expert, course.outcome = moves[-1], outcome
-        else:
-            course.expert, course.outcome = stay, Outcome(stay.objective, stay.throughput, 0)
-        course.expert_step += 1
-
-    def reset(self, rows: Ints, seeds: Sequence[int], network: Network | None = None) -> None:
-        episodes = self.episodes
-        for b, seed in zip(rows.tolist(), seeds, strict=True):
-            world = self._worlds[b] = World(self.scenario, seed, self.dynamics)
+    def load(
+        self, engine: Engine, rows: Ints, seeds: Sequence[int], sources: Sequence[Source]
+    ) -> None:
+        episodes = engine.episodes
+        for b, seed, source in zip(rows.tolist(), seeds, sources, strict=True):
+            assert isinstance(source, Scenario)
+            self._seeds[b] = seed
+            world = self._worlds[b] = World(source, seed, self.dynamics)
             episodes[b] = 0
             episodes["scale"][b] = world.expected_weighted_demand or 1.0
             episodes["left"][b], episodes["bottom"][b] = world.bounds[0]
             episodes["side"][b] = np.ptp(world.bounds, axis=0).max() or 1.0
-            self._show_world(b)
-        assign_plainly(self.tables.gain, self.tables.allowed, self.links, rows, True, True)
-        self._solve()
-        self._observe(rows)
-        for b, seed in zip(rows.tolist(), seeds, strict=True):
-            start = self.allocation(b)
-            self._courses[b] = _Course(seed, start)
-            episodes["expert_objective"][b] = start.objective
-            self._report(b, Outcome(start.objective, start.throughput, 0))
+            self._show_world(engine, b)
 
-    def step(self, choices: Ints) -> None:
-        last_cell, episodes = self.links["cell"].copy(), self.episodes
-        self._apply(choices)
-        for b in range(self.size):
-            now = self.played[b] = self.allocation(b)
-            self._report(b, pay_handovers(self.network(b), last_cell[b], now, self.handover_cost))
+    def open(self, engine: Engine, rows: Ints) -> None:
+        for b in rows.tolist():
+            start = engine.allocation(b)
+            self._records[b] = _Record(Played(start), Played(start), start)
+            engine.episodes["expert_objective"][b] = start.objective
+            self._report(engine, b)
+
+    def settle(self, engine: Engine) -> None:
+        for b, record in self._records.items():
+            last_cell, now = record.own.allocation.cell, engine.allocation(b)
+            record.own = pay_handovers(self.network(b), last_cell, now, self.handover_cost)
+            self._report(engine, b)
+            engine.episodes["steps"][b] += 1
             self._worlds[b].advance()
-            self._show_world(b)
-        episodes["reward"] = (episodes["expert_objective"] - episodes["objective"]) / episodes[
-            "scale"
-        ]
-        episodes["steps"] += 1
+            self._show_world(engine, b)
+        episodes = engine.episodes
+        lead = episodes["expert_objective"] - episodes["objective"]
+        episodes["reward"] = lead / episodes["scale"]
         episodes["truncated"] = episodes["steps"] >= self.horizon
-        self.links["solved_cell"] = -1
-        self._solve()
-        self._observe(np.arange(self.size))
 
-    def _report(self, b: int, outcome: Outcome) -> None:
-        episode = self.episodes[b]
-        episode["objective"], episode["throughput"], episode["handovers"] = outcome
-        if self.baseline is not None:
-            self.expert(b)
-            episode["expert_objective"], _, episode["expert_handovers"] = self._courses[b].outcome
+    def network(self, b: int) -> Network:
+        return self._worlds[b].network
 
-    def _show_world(self, b: int) -> None:
-        world = self._worlds[b]
-        self._load(slice(b, b + 1), world.network._tables)
+    def played(self, engine: Engine, b: int) -> Allocation:
+        return self._records[b].own.allocation
+
+    def expert_played(self, b: int) -> Allocation:
+        """The expert's latest step, net of its handovers."""
+        return self._records[b].expert.allocation
+
+    def expert(self, engine: Engine, b: int) -> Allocation:
+        record, now = self._records[b], self._worlds[b].step
+        if record.expert_step < now - 1:  # with no baseline, it plays only when asked
+            world = World(self._worlds[b].scenario, self._seeds[b], self.dynamics)
+            for step in range(now):
+                if step > record.expert_step:
+                    self._play_expert(record, world.network, engine.solver)
+                world.advance()
+        if record.expert_step < now:
+            self._play_expert(record, self.network(b), engine.solver)
+        return record.expert_choice
+
+    def _play_expert(self, record: _Record, network: Network, solver: str) -> None:
+        """SortingHat from its own last assignment, which it keeps when that costs less."""
+        stay, *moves = sortinghat_steps(network, solver=solver, start=record.expert_choice)
+        moved = pay_handovers(network, stay.cell, moves[-1], self.handover_cost)
+        if moved.allocation.objective < stay.objective:
+            record.expert_choice, record.expert = moves[-1], moved
+        else:
+            record.expert_choice, record.expert = stay, Played(stay)
+        record.expert_step += 1
+
+    def _report(self, engine: Engine, b: int) -> None:
+        episode, record = engine.episodes[b], self._records[b]
+        own, episode["handovers"] = record.own
+        episode["objective"], episode["throughput"] = own.objective, own.throughput
+        if engine.baseline is not None:
+            self.expert(engine, b)
+            expert, episode["expert_handovers"] = record.expert
+            episode["expert_objective"] = expert.objective
+
+    def _show_world(self, engine: Engine, b: int) -> None:
+        world, view = self._worlds[b], engine.observer.view
+        engine.load(slice(b, b + 1), world.network._tables)
         velocity = world.velocity.T
-        self.observer.per_user[-2:, b] = velocity / (np.hypot(*velocity) + VELOCITY_UNIT_MPS)
-
-    def _observe(self, rows: Ints) -> None:
-        self.observer.see_networks(self.tables, self.episodes, rows, frame=False)
-        self.observer.see_links(self.tables, self.links, self.episodes)
-        self.observer.progress[:, 0] = np.minimum(self.episodes["steps"] / self.horizon, 1.0)
-
-
-_NO_NETWORK = (
-    "the online environment needs a scenario, not a fixed network: "
-    "a Network does not say how gains change as users move"
-)
+        shown = velocity / (np.hypot(*velocity) + VELOCITY_UNIT_MPS)
+        view("velocity_x")[b], view("velocity_y")[b] = shown
+        engine.observer.progress[b] = min(world.step / self.horizon, 1.0)

@@ -10,20 +10,20 @@ from numpy.typing import NDArray
 from pettingzoo import ParallelEnv
 
 from hetnet_gym._checks import one_of
-from hetnet_gym.envs.arguments import METADATA
 from hetnet_gym.envs.candidates import N_FEATURES
-from hetnet_gym.envs.online import Online, lost_rate
+from hetnet_gym.envs.faces import METADATA, Face
+from hetnet_gym.envs.online import Online
 from hetnet_gym.envs.single import HetNetEnv
 from hetnet_gym.model.allocation import Allocation
 from hetnet_gym.model.network import Network
-from hetnet_gym.model.tables import Floats, Ints
+from hetnet_gym.model.tables import Floats
 from hetnet_gym.scenarios import ScenarioLike
 
 LocalObservations = dict[str, dict[str, NDArray[Any]]]
 Infos = dict[str, dict[str, Any]]
 
 
-class HetNetParallelEnv(ParallelEnv):  # type: ignore[misc]
+class HetNetParallelEnv(Face, ParallelEnv):  # type: ignore[misc]
     """Users choose at the same time, each from its own candidates. `central` is the same episode
     as `hetnet/Online-v0` shows it, with `network`, `allocation` and `expert`."""
 
@@ -35,10 +35,10 @@ class HetNetParallelEnv(ParallelEnv):  # type: ignore[misc]
         self._individual = one_of("reward", reward, ("team", "individual")) == "individual"
         self.central = HetNetEnv(scenario, online=True, **arguments)
         self.render_mode = self.central.render_mode
-        self._batch = batch = cast(Online, self.central._batch)
-        self.possible_agents = [f"user_{j}" for j in range(batch.actions.n_users)]
+        self.engine = engine = self.central.engine
+        self.possible_agents = [f"user_{j}" for j in range(engine.actions.n_users)]
         self.agents: list[str] = []
-        n = batch.actions.n_choices
+        n = engine.actions.n_choices
         self.action_spaces = {agent: spaces.Discrete(n) for agent in self.possible_agents}
         self.observation_spaces = {
             agent: spaces.Dict(
@@ -47,7 +47,7 @@ class HetNetParallelEnv(ParallelEnv):  # type: ignore[misc]
             )
             for agent in self.possible_agents
         }
-        self.state_space = spaces.Box(-1.0, 1.0, batch.observer.buffer.shape, np.float32)
+        self.state_space = spaces.Box(-1.0, 1.0, engine.observer.buffer.shape, np.float32)
 
     def observation_space(self, agent: str) -> spaces.Space[Any]:
         return self.observation_spaces[agent]
@@ -62,34 +62,30 @@ class HetNetParallelEnv(ParallelEnv):  # type: ignore[misc]
         network = (options or {}).get("network")
         _, info = self.central.reset(seed=seed, options={"network": network})
         self.agents = list(self.possible_agents)
-        start = self.central.allocation
-        self._expert_cell = start.cell
-        self._start_costs = self._costs(self.central.network, start.cell, start)
+        self._start_costs = _costs(self.central.network, self.played)
         return self._observe(), {agent: dict(info) for agent in self.agents}
 
     def step(
         self, actions: Mapping[str, Any]
     ) -> tuple[LocalObservations, dict[str, float], dict[str, bool], dict[str, bool], Infos]:
         """Take every user's choice."""
-        agents, batch = self.agents, self._batch
+        agents, engine = self.agents, self.engine
         if not agents:
             raise ResetNeeded("call reset before step: no episode is running")
         for agent in actions.keys() ^ set(agents):
             problem = "is no agent" if agent in actions else "has none"
             raise ValueError(f"actions must hold one for each agent, but {agent!r} {problem}")
-        choices = batch.actions.checked([actions[agent] for agent in agents])[0]
+        choices = engine.actions.checked([actions[agent] for agent in agents])[0]
         masked = ~self.central.action_masks().reshape(len(agents), -1)[range(len(agents)), choices]
-        network, last_cell = self.central.network, self.central.allocation.cell
-        baseline = self._start_costs
-        if batch.baseline is not None:
-            expert = self.central.expert
-            baseline = self._costs(network, self._expert_cell, expert)
-            self._expert_cell = expert.cell
+        network = self.central.network
         _, reward, terminated, truncated, info = self.central.step(choices)
         rewards = [reward] * len(agents)
         if self._individual:
-            lead = baseline - self._costs(network, last_cell, batch.played[0])
-            rewards = (lead / batch.episodes["scale"][0]).tolist()
+            baseline = self._start_costs
+            if engine.baseline is not None:
+                baseline = _costs(network, cast(Online, engine.course).expert_played(0))
+            lead = baseline - _costs(network, self.played)
+            rewards = (lead / engine.episodes["scale"][0]).tolist()
         self.agents = [] if truncated else agents
         return (
             self._observe(),
@@ -99,9 +95,14 @@ class HetNetParallelEnv(ParallelEnv):  # type: ignore[misc]
             {agent: info | {"invalid_action": bool(masked[j])} for j, agent in enumerate(agents)},
         )
 
+    @property
+    def played(self) -> Allocation:
+        """The step that `info` describes, net of handovers."""
+        return self.central.played
+
     def state(self) -> NDArray[np.float32]:
-        """The central observation as one flat array, for centralised training."""
-        return self.central._live.observer.buffer.copy()
+        """The central observation as one flat array, in the order that docs/online.md gives."""
+        return self._live.observer.buffer.copy()
 
     def expert_action(self) -> dict[str, int]:
         """The expert's choice for each agent."""
@@ -113,18 +114,13 @@ class HetNetParallelEnv(ParallelEnv):  # type: ignore[misc]
     def close(self) -> None:
         self.central.close()
 
-    def _costs(self, network: Network, last_cell: Ints, now: Allocation) -> Floats:
-        """Each user's part of a step's cost."""
-        lost = lost_rate(last_cell, now, self._batch.handover_cost)
-        return network.power_weight * now.power + network.weight * (now.slack + lost)
-
     def _observe(self) -> LocalObservations:
         """Each user's candidates, then its velocity and the episode's progress."""
-        batch, n_users = self._batch, len(self.possible_agents)
-        observer = batch.observer
+        engine, n_users = self.engine, len(self.possible_agents)
+        observer = engine.observer
         local = np.column_stack(
             [
-                observer.candidates_of_all(batch.tables, batch.links, batch.episodes).reshape(
+                observer.candidates_of_all(engine.tables, engine.links, engine.episodes).reshape(
                     n_users, -1
                 ),
                 observer.view("velocity_x")[0],
@@ -132,8 +128,13 @@ class HetNetParallelEnv(ParallelEnv):  # type: ignore[misc]
                 observer.view("progress")[0].repeat(n_users),
             ]
         )
-        masks = batch.masks().reshape(n_users, -1).astype(np.int8)
+        masks = engine.masks().reshape(n_users, -1).astype(np.int8)
         return {
             agent: {"observation": local[j], "action_mask": masks[j]}
             for j, agent in enumerate(self.possible_agents)
         }
+
+
+def _costs(network: Network, played: Allocation) -> Floats:
+    """Each user's part of a step's cost."""
+    return network.power_weight * played.power + network.weight * played.slack

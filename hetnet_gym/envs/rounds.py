@@ -1,92 +1,82 @@
 """Episodes on a network that stands still: a few rounds in which to improve its allocation."""
 
 from collections.abc import Sequence
-from functools import partial
-from typing import Any
-
-import numpy as np
+from typing import Any, ClassVar
 
 from hetnet_gym._checks import integer
-from hetnet_gym._jit import lean_kernel, subroutine
-from hetnet_gym.envs.batch import Batch
+from hetnet_gym._jit import kernel, subroutine
+from hetnet_gym.envs.engine import INFO_KEYS, Engine, Source
 from hetnet_gym.envs.observations import ACTING
 from hetnet_gym.model.allocation import Allocation
 from hetnet_gym.model.network import Network
 from hetnet_gym.model.tables import Floats32, Ints, Records
 from hetnet_gym.scenarios import Scenario, draw_tables, make_network
-from hetnet_gym.solvers.assignments import assign_plainly
 from hetnet_gym.solvers.sortinghat import sortinghat
 
 
-class Rounds(Batch):
-    """The six static environments. Networks and experts are built only when needed."""
+class Rounds:
+    """The course of the static ids. Networks and experts are built only when needed."""
 
-    def __init__(
-        self, source: Scenario | Network, size: int, rounds: int | None, **settings: Any
+    moves: ClassVar[bool] = False
+    info_keys: ClassVar[tuple[str, ...]] = INFO_KEYS
+    user_keys: ClassVar[tuple[str, ...]] = ()
+
+    def __init__(self, rounds: int) -> None:
+        self.rounds = integer("rounds", rounds)
+        self._networks: dict[int, Network | tuple[Scenario, int]] = {}
+        self._experts: dict[int, Allocation] = {}
+
+    def settings(self) -> dict[str, Any]:
+        return {"rounds": self.rounds}
+
+    def load(
+        self, engine: Engine, rows: Ints, seeds: Sequence[int], sources: Sequence[Source]
     ) -> None:
-        super().__init__(source, size, **settings)
-        sequential = self.actions.sequential
-        self.rounds = (2 if sequential else 3) if rounds is None else integer("rounds", rounds)
-        self.order = np.zeros((size, source.n_users if sequential else 0), np.int64)
-        self._all_rows = np.arange(size)
-        self._seeds = [0] * size
-        self._networks: list[Network | None] = [None] * size
-        self._experts: list[Allocation | None] = [None] * size
+        for b, seed, source in zip(rows.tolist(), seeds, sources, strict=True):
+            if source is not self._networks.get(b):
+                self._networks[b] = source if isinstance(source, Network) else (source, seed)
+                self._experts.pop(b, None)
+        cells, channels = engine.actions.cells, engine.actions.channels or not engine.ofdma
+        first = sources[0]
+        needs_expert = engine.baseline is not None or not (cells and channels)
+        if not needs_expert and isinstance(first, Scenario) and sources.count(first) == len(rows):
+            engine.load(rows, draw_tables(first, seeds))
+            return
+        for b in rows.tolist():
+            engine.load(slice(b, b + 1), self.network(b)._tables)
+            if engine.baseline is not None:
+                engine.episodes["expert_objective"][b] = self.expert(engine, b).objective
+            if not cells:
+                engine.links["cell"][b] = self.expert(engine, b).cell
+            if not channels:
+                engine.links["channel"][b] = self.expert(engine, b).channel
+
+    def open(self, engine: Engine, rows: Ints) -> None:
+        self._record(engine, rows, True)
+
+    def settle(self, engine: Engine) -> None:
+        self._record(engine, engine.rows, False)
+
+    def _record(self, engine: Engine, rows: Ints, first: bool) -> None:
+        _record(
+            engine.tables.users, engine.links, engine.scores, engine.episodes, engine.order, rows,
+            first, engine.baseline is None, self.rounds,
+            engine.observer.per_user, engine.observer.progress,
+        )  # fmt: skip
 
     def network(self, b: int) -> Network:
         network = self._networks[b]
-        if network is None:
-            assert isinstance(self.source, Scenario)
-            network = self._networks[b] = make_network(self.source, self._seeds[b])
+        if not isinstance(network, Network):
+            network = self._networks[b] = make_network(*network)
         return network
 
-    def expert(self, b: int) -> Allocation:
-        expert = self._experts[b]
-        if expert is None:
-            expert = self._experts[b] = sortinghat(self.network(b), solver=self.solver)
-        return expert
+    def expert(self, engine: Engine, b: int) -> Allocation:
+        if b not in self._experts:
+            self._experts[b] = sortinghat(self.network(b), solver=engine.solver)
+        return self._experts[b]
 
-    def reset(self, rows: Ints, seeds: Sequence[int], network: Network | None = None) -> None:
-        if network is None and isinstance(self.source, Network):
-            network = self.source
-        cells, channels = self.actions.cells, self.actions.channels or not self.ofdma
-        needs_expert = self.baseline is not None or not (cells and channels)
-        for b, seed in zip(rows.tolist(), seeds, strict=True):
-            if network is None or network is not self._networks[b]:
-                self._seeds[b], self._networks[b], self._experts[b] = seed, network, None
-            if needs_expert or network is not None:
-                self._load(slice(b, b + 1), self.network(b)._tables)
-            if self.baseline is not None:
-                self.episodes["expert_objective"][b] = self.expert(b).objective
-            if not cells:
-                self.links["cell"][b] = self.expert(b).cell
-            if not channels:
-                self.links["channel"][b] = self.expert(b).channel
-        if network is None and not needs_expert:
-            assert isinstance(self.source, Scenario)
-            self._load(rows, draw_tables(self.source, seeds))
-        assign_plainly(self.tables.gain, self.tables.allowed, self.links, rows, cells, channels)
-        self._solve()
-        self.observer.see_networks(self.tables, self.episodes, rows, frame=True)
-        self._record(rows, True)
-
-    def step(self, choices: Ints) -> None:
-        self._apply(choices)
-        self._record(self._all_rows, False)
-
-    def _record(self, rows: Ints, first: bool) -> None:
-        tables, observer = self.tables, self.observer
-        _record(
-            tables.users, self.links, self.scores, self.episodes, self.order, rows,
-            first, self.baseline is None, self.rounds, observer.per_user, observer.progress,
-        )  # fmt: skip
-        observer.see_links(tables, self.links, self.episodes)
-        if not self.actions.sequential:
-            return
-        if self.threads == 1:
-            observer.see_candidates(tables, self.links, self.episodes)
-        else:
-            self._in_threads(partial(observer.see_candidates_in, tables, self.links, self.episodes))
+    def played(self, engine: Engine, b: int) -> Allocation:
+        return engine.allocation(b)
 
 
 @subroutine
@@ -103,7 +93,7 @@ def _order_by_slack(users: Records, links: Records, order: Ints) -> None:
         order[place] = j
 
 
-@lean_kernel
+@kernel
 def _record(
     users: Records,
     links: Records,

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hetnet_gym._checks import as_array, real_array, require_shape
-from hetnet_gym._jit import lean_kernel
+from hetnet_gym._jit import kernel
 from hetnet_gym.model.network import Network, require_network, same_fields
 from hetnet_gym.model.rates import score_powers
 from hetnet_gym.model.tables import LINK, SCORE, Bools, Floats, Ints, Records
@@ -126,7 +126,7 @@ def _frozen(value: ArrayLike) -> Any:
     return array
 
 
-@lean_kernel
+@kernel
 def _admit(allowed: Bools, links: Records) -> int:
     """Mark the links unsolved; return the first user whose choice is not allowed, or -1."""
     _, n_cells, n_channels = allowed.shape

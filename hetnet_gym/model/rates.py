@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from hetnet_gym._jit import allocating_subroutine, kernel, subroutine
+from hetnet_gym._jit import kernel, subroutine
 from hetnet_gym.model.tables import Floats, Ints, Record, Records
 
 LN2 = math.log(2.0)
@@ -22,7 +22,7 @@ def capacity(sinr: float) -> float:
     return math.log1p(sinr) / LN2
 
 
-@allocating_subroutine
+@subroutine
 def group(key: Ints) -> tuple[Ints, Ints]:
     """Sort users by `key`: those with key g are `members[first[g]:first[g + 1]]`, in order."""
     n_groups = 0
@@ -41,6 +41,13 @@ def group(key: Ints) -> tuple[Ints, Ints]:
         members[first[key[j] + 1]] = j
         first[key[j] + 1] += 1
     return first[:-1], members
+
+
+@subroutine
+def members(groups: tuple[Ints, Ints], g: int) -> Ints:
+    """The users in group g of what `group` returned, which leaves out empty groups at the end."""
+    first, users = groups
+    return users[first[g] : first[g + 1]] if g + 1 < len(first) else users[:0]
 
 
 @subroutine

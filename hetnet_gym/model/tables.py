@@ -4,10 +4,12 @@ Every array has a leading axis over networks, so that one kernel serves a single
 of one) and a vector environment alike. CDMA is laid out as one subchannel, numbered 0.
 """
 
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
+
+from hetnet_gym._jit import record_type
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
@@ -15,10 +17,11 @@ Bools = NDArray[np.bool_]
 Records = NDArray[Any]
 Record: TypeAlias = Any  # one element of Records
 Floats32 = NDArray[np.float32]
+Real = TypeVar("Real", float, Floats)
 
-CELL = np.dtype([(name, "f8") for name in ("max_power", "backhaul", "power_weight", "x", "y")])
-USER = np.dtype([(name, "f8") for name in ("demand", "weight", "sinr_scale", "x", "y")])
-LINK = np.dtype(
+CELL = record_type([(name, "f8") for name in ("max_power", "backhaul", "power_weight", "x", "y")])
+USER = record_type([(name, "f8") for name in ("demand", "weight", "sinr_scale", "x", "y")])
+LINK = record_type(
     [
         ("cell", "i8"),
         ("channel", "i8"),
@@ -29,7 +32,7 @@ LINK = np.dtype(
         ("solved_channel", "i8"),
     ]
 )
-SCORE = np.dtype([("objective", "f8"), ("throughput", "f8")])
+SCORE = record_type([("objective", "f8"), ("throughput", "f8")])
 
 
 class Tables(NamedTuple):

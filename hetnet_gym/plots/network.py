@@ -19,7 +19,7 @@ from hetnet_gym.model.network import Network, require_network
 from hetnet_gym.model.tables import Floats
 from hetnet_gym.plots import keys
 from hetnet_gym.plots.geometry import extent, has_positions, positions, spacing
-from hetnet_gym.plots.style import INK, plain, styled
+from hetnet_gym.plots.style import INK, Picture, plain, styled
 
 LARGEST_MARKER, SMALLEST_MARKER = 14.0, 2.2  # points across
 NUMBERED_MARKER = 8.5  # the smallest that can hold a subchannel's number
@@ -55,7 +55,7 @@ def plot_network(
             side = np.interp(network.n_cells + network.n_users, (40, 300), (5.2, 9))  # inches
             scale = side / max(width, height)
             size = (max(width * scale, 4.5) + 1.7, height * scale + 1.3)
-            ax = Figure(figsize=size, layout="constrained").add_subplot()
+            ax = Picture(figsize=size, layout="constrained").add_subplot()
         picture = NetworkMap(ax, network, box, solved=allocation is not None, legend=legend)
         picture.update(network, allocation, title)
     figure = ax.get_figure(root=True)

@@ -1,5 +1,6 @@
 """The look that all pictures share, and saving them."""
 
+import io
 import os
 from contextlib import AbstractContextManager
 from pathlib import Path
@@ -34,6 +35,15 @@ RC: dict[Any, Any] = {
     "text.parse_math": True,  # `plain` relies on these two
     "text.usetex": False,
 }
+
+
+class Picture(Figure):
+    """A figure that a notebook shows by itself, without pyplot."""
+
+    def _repr_png_(self) -> bytes:
+        with io.BytesIO() as image, styled():
+            self.savefig(image, format="png", bbox_inches="tight", facecolor="white")
+            return image.getvalue()
 
 
 def styled() -> AbstractContextManager[None]:

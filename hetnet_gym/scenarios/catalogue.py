@@ -11,13 +11,9 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from hetnet_gym._checks import one_of, unknown_name
-from hetnet_gym.scenarios.physical import (
-    TRAFFIC_MIX,
-    HetNetScenario,
-    PhysicalScenario,
-    UrbanScenario,
-)
-from hetnet_gym.scenarios.scenario import ALTERNATIVES, DEMAND_RANGE, PAPER_POWER, Scenario
+from hetnet_gym.scenarios.demand import DEMAND_RANGE, TRAFFIC_MIX
+from hetnet_gym.scenarios.physical import HetNetScenario, UrbanScenario
+from hetnet_gym.scenarios.scenario import ALTERNATIVES, Scenario
 from hetnet_gym.scenarios.scenario_file import read_scenario_file
 from hetnet_gym.scenarios.settings import require_tiers
 from hetnet_gym.scenarios.sites import Sites, announce_own_tiers, layout_arguments, read_sites
@@ -33,6 +29,8 @@ _RECIPES: dict[str, tuple[type[Scenario], dict[str, Any]]] = {
     "3gpp-urban": (UrbanScenario, {"traffic_mix": TRAFFIC_MIX}),
 }
 SCENARIOS = tuple(_RECIPES)
+# Every kind's settings, but for those that go to `read_layout`.
+SETTINGS = {f.name for kind, _ in _RECIPES.values() for f in fields(kind)} - {"name", "sites"}
 
 USERS_PER_CELL = 3
 MOST_DRAWN_USERS = 1_000
@@ -105,7 +103,7 @@ def describe(scenario: ScenarioLike) -> dict[str, Any]:
     A function is given by its name, and a layout by its files and a digest of what they hold.
     """
     recipe = make_scenario(scenario)
-    unused = recipe._unused()
+    unused = recipe.parts.unused
     record = {"name": recipe.name}
     for name in _settings(type(recipe)):
         value = getattr(recipe, name)
@@ -176,12 +174,12 @@ def _override(base: Scenario, overrides: Mapping[str, Any]) -> Scenario:
     if others:
         settings |= _layout_settings(base, others)
     scenario = type(base)(**settings | changes)
-    unused = scenario._unused()
+    unused = scenario.parts.unused
     for name, value in changes.items():
         if name in unused and value is not None:
             raise ValueError(f"{name} has no effect on this scenario: {unused[name]}")
         if name in _BY_TIER:
-            require_tiers(name, value, scenario._tiers)
+            require_tiers(name, value, scenario.parts.cells["tier"])
     return scenario
 
 
@@ -192,10 +190,10 @@ def _layout_settings(base: Scenario, overrides: dict[str, Any]) -> dict[str, Any
         if name in arguments:
             continue
         if name in _settings(UrbanScenario):
-            where = "3GPP scenarios" if name in _settings(PhysicalScenario) else "3gpp-urban"
+            where = "3GPP scenarios" if name in _settings(HetNetScenario) else "3gpp-urban"
             raise ValueError(f"{name} does not apply to {base.name}; it is a setting of {where}")
         raise unknown_name(
-            "setting", name, {*_settings(type(base)), *arguments} - {*base._unused()}
+            "setting", name, {*_settings(type(base)), *arguments} - {*base.parts.unused}
         )
     given = {name: value for name, value in overrides.items() if value is not None}
     if not given:
@@ -205,7 +203,7 @@ def _layout_settings(base: Scenario, overrides: dict[str, Any]) -> dict[str, Any
             raise ValueError(f"{next(iter(given))} needs cells, the path of a layout file")
         given = {**base.sites.source, **given}
     sites = read_sites(given)
-    announce_own_tiers(sites, PAPER_POWER)
+    announce_own_tiers(sites)
     usual = type(base).n_users if base.sites is None else _usual_users(base.sites)
     was_chosen = base.n_users != usual and sites.layout.user_xy is None
     return {

@@ -1,6 +1,7 @@
 """Drawing networks from a scenario, one at a time or as a batch of tables."""
 
 from collections.abc import Iterable
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -9,11 +10,10 @@ from hetnet_gym.model.network import Network
 from hetnet_gym.model.tables import Floats, Tables
 from hetnet_gym.scenarios import streams
 from hetnet_gym.scenarios.catalogue import ScenarioLike, make_scenario
+from hetnet_gym.scenarios.placement import OnSquare
+from hetnet_gym.scenarios.propagation import CHUNK, inverse_square
 from hetnet_gym.scenarios.scenario import Scenario
 from hetnet_gym.scenarios.streams import Seeds, as_seed, as_seeds, uniform
-
-# Gains are computed this many at a time, which keeps the temporary arrays small.
-_CHUNK = 1 << 18
 
 
 def make_network(scenario: ScenarioLike, seed: int, **overrides: Any) -> Network:
@@ -26,31 +26,16 @@ def make_network(scenario: ScenarioLike, seed: int, **overrides: Any) -> Network
     """
     word = as_seed(seed)
     recipe = make_scenario(scenario, **overrides)
-    cell_xy, user_xy = recipe._positions(word)
-    gain = shadowed_gain(recipe, word, cell_xy, user_xy)
+    parts = recipe.parts
+    cell_xy, user_xy = parts.placement.positions(word)
+    gain = parts.propagation.gain(word, cell_xy, user_xy)
     if recipe.selective_fading:
         fading = fading_power(word, (*gain.shape, recipe.n_channels))
         gain = np.multiply(gain[:, :, None], fading, out=fading)
+    demand = parts.demand(uniform(word, streams.DEMAND, recipe.n_users))
     return Network(
-        gain,
-        demand=recipe._demands(word),
-        weight=recipe._weights,
-        cell_xy=cell_xy,
-        user_xy=user_xy,
-        **recipe._cell_arguments,
+        gain, demand=demand, weight=parts.weight, cell_xy=cell_xy, user_xy=user_xy, **parts.cells
     )
-
-
-def shadowed_gain(scenario: Scenario, seed: Seeds, cell_xy: Floats, user_xy: Floats) -> Floats:
-    """(M, N) gains without fading. A propagation function is given all users at once."""
-    step = _CHUNK // len(cell_xy)
-    if len(user_xy) <= step or scenario.propagation is not None:
-        return scenario._shadowed_gain(seed, cell_xy, user_xy)
-    gain = np.empty((len(cell_xy), len(user_xy)))
-    for start in range(0, len(user_xy), step):
-        users = slice(start, start + step)
-        gain[:, users] = scenario._shadowed_gain(seed, cell_xy, user_xy[users])
-    return gain
 
 
 def fading_power(seed: Seeds, shape: tuple[Any, ...]) -> Floats:
@@ -64,7 +49,7 @@ def draw_tables(scenario: Scenario, seeds: Iterable[int]) -> Tables:
     words = as_seeds(seeds)
     if not len(words):
         raise ValueError("seeds must hold at least one seed")
-    if scenario._takes_batches and scenario.n_cells * scenario.n_users <= _CHUNK:
+    if _takes_batches(scenario):
         return _draw_batch(scenario, words)
     first = make_network(scenario, int(words[0]))._tables
     if len(words) == 1:
@@ -76,17 +61,27 @@ def draw_tables(scenario: Scenario, seeds: Iterable[int]) -> Tables:
     return tables
 
 
+def _takes_batches(scenario: Scenario) -> bool:
+    parts = scenario.parts
+    plain = parts.propagation.path_loss is inverse_square and parts.propagation.sigma_db is None
+    small = scenario.n_cells * scenario.n_users <= CHUNK and not scenario.selective_fading
+    return plain and small and isinstance(parts.placement, OnSquare)
+
+
+@lru_cache(maxsize=8)
+def _template(scenario: Scenario) -> Tables:
+    return make_network(scenario, 0)._tables
+
+
 def _draw_batch(scenario: Scenario, seeds: Seeds) -> Tables:
     """Copy one network's tables, and draw again what depends on the seed."""
-    template: Tables | None = vars(scenario).get("_template")
-    if template is None:
-        template = vars(scenario)["_template"] = make_network(scenario, 0)._tables
+    template, parts = _template(scenario), scenario.parts
     size = len(seeds)
     cells, users = template.cells.repeat(size, axis=0), template.users.repeat(size, axis=0)
-    cell_xy, user_xy = scenario._positions(seeds)
+    cell_xy, user_xy = parts.placement.positions(seeds)
     cells["x"], cells["y"] = cell_xy[..., 0], cell_xy[..., 1]
     users["x"], users["y"] = user_xy[..., 0], user_xy[..., 1]
-    users["demand"] = scenario._demands(seeds)
-    gain, _ = scenario._path_gain(seeds, cell_xy, user_xy)
-    over_noise = np.divide(gain.transpose(0, 2, 1), scenario._cell_arguments["noise"], order="C")
+    users["demand"] = parts.demand(uniform(seeds, streams.DEMAND, scenario.n_users))
+    gain, _ = parts.propagation.path_loss(seeds, cell_xy, user_xy)
+    over_noise = np.divide(gain.transpose(0, 2, 1), parts.cells["noise"], order="C")
     return Tables(over_noise[:, None], cells, users, template.allowed.repeat(size, axis=0))

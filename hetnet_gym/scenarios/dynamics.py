@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 from hetnet_gym._checks import number, one_of
-from hetnet_gym.scenarios.propagation import SPEED_OF_LIGHT
+from hetnet_gym.scenarios.path_loss import SPEED_OF_LIGHT
 from hetnet_gym.scenarios.settings import between, flag
 
 # 3 and 30 km/h, the usual speeds of 3GPP's evaluations.

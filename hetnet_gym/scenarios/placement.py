@@ -1,68 +1,159 @@
-"""Geometry: turning uniform random numbers into positions."""
+"""Placements: where cells and users stand, and the area in which users move."""
 
-import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple, Protocol
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from hetnet_gym.model.tables import Floats, Ints
+from hetnet_gym._checks import real_array
+from hetnet_gym.model.tables import Floats
+from hetnet_gym.scenarios import streams
+from hetnet_gym.scenarios.cells import Cells
+from hetnet_gym.scenarios.geometry import (
+    UNIT_BOX,
+    box_around_hexagons,
+    choose,
+    hexagonal_grid,
+    in_bounding_box,
+    in_hexagons,
+    in_ring,
+)
+from hetnet_gym.scenarios.streams import Seeds, uniform
 
-UNIT_BOX = np.array([[0.0, 0.0], [1.0, 1.0]])
-_SMALLEST_BOX = 10.0
-# Steps from a site of a hexagonal grid to its six neighbours, in order.
-_NEIGHBOURS = np.array([[2, 0], [1, 1], [-1, 1], [-2, 0], [-1, -1], [1, -1]]) * [0.5, 0.75**0.5]
-# Every second corner of that site's hexagon. Each two span a rhombus, a third of the hexagon.
-_CORNERS = (_NEIGHBOURS[0::2] + _NEIGHBOURS[1::2]) / 3
+PlacementFunction = Callable[[np.random.Generator, int, int], tuple[ArrayLike, ArrayLike]]
 
-
-def squared_distance(cell_xy: Floats, user_xy: Floats) -> Floats:
-    """(..., M, N) from positions of shape (..., M, 2) and (..., N, 2)."""
-    east = cell_xy[..., 0, None] - user_xy[..., None, :, 0]
-    north = cell_xy[..., 1, None] - user_xy[..., None, :, 1]
-    east *= east
-    north *= north
-    east += north
-    return east
-
-
-def in_bounding_box(random: Floats, xy: Floats) -> Floats:
-    """Uniform points of the smallest box around `xy`, which is widened if it is nearly flat."""
-    low, high = xy.min(axis=0), xy.max(axis=0)
-    points: Floats = (low + high) / 2 + (random - 0.5) * np.maximum(high - low, _SMALLEST_BOX)
-    return points
+# A femto cell's home: its users are this close to it, and no wall lies between.
+HOME_RADIUS_M = 15.0
+# Small cells lie between these distances from a macro site, as shares of the sites' spacing.
+SMALL_CELL_RING = (0.15, 0.5)
 
 
-def hexagonal_grid(count: int) -> Floats:
-    """The first sites of a grid of spacing 1, ring by ring from the origin."""
-    sites = [np.zeros(2)]
-    for ring in range(1, math.isqrt(count) + 1):
-        for side in range(6):
-            along = _NEIGHBOURS[(side + 2) % 6]
-            sites += [ring * _NEIGHBOURS[side] + step * along for step in range(ring)]
-    return np.array(sites[:count])
+class Area(NamedTuple):
+    points: Callable[[Floats], Floats]  # one uniform point for each pair of uniform numbers
+    bounds: Floats  # the lowest and the highest corner of the box around it
 
 
-def choose(random: Floats, count: int) -> tuple[Ints, Floats]:
-    """A uniform choice among `count`, and what is left of each number, which is uniform again."""
-    rest, index = np.modf(random * count)
-    return index.astype(np.int64), rest
+class Placement(Protocol):
+    def positions(self, seed: Seeds) -> tuple[Floats, Floats]:
+        """The (M, 2) cells and the (N, 2) users."""
+
+    def area(self, cell_xy: Floats, user_xy: Floats) -> Area: ...
 
 
-def in_hexagons(random: Floats, centres: Floats, spacing: float) -> Floats:
-    """Points that are uniform in the hexagon around a random one of `centres`."""
-    centre, rest = choose(random[:, 0], len(centres))
-    rhombus, first = choose(rest, 3)
-    offset = first[:, None] * _CORNERS[rhombus] + random[:, 1:] * _CORNERS[(rhombus + 1) % 3]
-    points: Floats = centres[centre] + spacing * offset
-    return points
+def box_around(xy: Floats) -> Area:
+    return Area(partial(in_bounding_box, xy=xy), in_bounding_box(UNIT_BOX, xy))
 
 
-def box_around_hexagons(centres: Floats, spacing: float) -> Floats:
-    """Its lowest and its highest corner."""
-    reach = spacing * np.abs(_CORNERS).max(axis=0)
-    return np.array([centres.min(axis=0) - reach, centres.max(axis=0) + reach])
+@dataclass(frozen=True)
+class OnSquare:
+    """Cells and users uniform on a square. It takes a batch of seeds too."""
+
+    n_cells: int
+    n_users: int
+    side: float
+
+    def positions(self, seed: Seeds) -> tuple[Floats, Floats]:
+        cells = uniform(seed, streams.CELLS, self.n_cells, 2)
+        return self.side * cells, self.side * uniform(seed, streams.USERS, self.n_users, 2)
+
+    def area(self, cell_xy: Floats, user_xy: Floats) -> Area:
+        return Area(partial(np.multiply, self.side), self.side * UNIT_BOX)
 
 
-def in_ring(turn: Floats, area: Floats, inner: float, outer: Floats | float) -> Floats:
-    """Points that are uniform between two radii, from two arrays of uniform numbers."""
-    radius = np.sqrt(inner**2 + area * (outer**2 - inner**2))
-    return np.stack([radius * np.cos(2 * np.pi * turn), radius * np.sin(2 * np.pi * turn)], axis=1)
+@dataclass(frozen=True)
+class AmongSites:
+    """Given cells, and users uniform on the box around them."""
+
+    cell_xy: Floats
+    n_users: int
+
+    def positions(self, seed: Seeds) -> tuple[Floats, Floats]:
+        random = uniform(seed, streams.USERS, self.n_users, 2)
+        return self.cell_xy, in_bounding_box(random, self.cell_xy)
+
+    def area(self, cell_xy: Floats, user_xy: Floats) -> Area:
+        return box_around(cell_xy)
+
+
+@dataclass(frozen=True)
+class OnHexagons:
+    """Macro sites on a grid, small cells dealt to them in turn, and some users in hotspots.
+
+    Given `sites` replace the cells, and then every one of them has a hexagon.
+    """
+
+    cells: Cells
+    n_users: int
+    spacing_m: float
+    hotspot_share: float
+    hotspot_radius_m: float
+    sites: Floats | None
+
+    def positions(self, seed: Seeds) -> tuple[Floats, Floats]:
+        cell_xy = self._draw_cells(seed) if self.sites is None else self.sites
+        random = uniform(seed, streams.USERS, self.n_users, 3)
+        xy = in_hexagons(random[:, :2], self._centres(cell_xy), self.spacing_m)
+        if len(small := np.flatnonzero(~self.cells.are("macro"))):
+            index, turn = choose(random[:, 0], len(small))
+            cell = small[index]
+            radius = np.where(self.cells.are("femto")[cell], HOME_RADIUS_M, self.hotspot_radius_m)
+            in_hotspot = random[:, 2] < self.hotspot_share
+            xy[in_hotspot] = (cell_xy[cell] + in_ring(turn, random[:, 1], 0, radius))[in_hotspot]
+        return cell_xy, xy
+
+    def area(self, cell_xy: Floats, user_xy: Floats) -> Area:
+        centres = self._centres(cell_xy)
+        points = partial(in_hexagons, centres=centres, spacing=self.spacing_m)
+        return Area(points, box_around_hexagons(centres, self.spacing_m))
+
+    def _draw_cells(self, seed: Seeds) -> Floats:
+        is_macro = self.cells.are("macro")
+        macro, small = np.flatnonzero(is_macro), np.flatnonzero(~is_macro)
+        xy = np.empty((len(is_macro), 2))
+        xy[macro] = hexagonal_grid(len(macro))
+        turn, area = uniform(seed, streams.CELLS, len(small), 2).T
+        xy[small] = xy[np.resize(macro, len(small))] + in_ring(turn, area, *SMALL_CELL_RING)
+        return xy * self.spacing_m
+
+    def _centres(self, cell_xy: Floats) -> Floats:
+        return cell_xy[self.cells.are("macro")] if self.sites is None else cell_xy
+
+
+@dataclass(frozen=True)
+class Listed:
+    """Cells and users from layout files. Users move in the area of another placement."""
+
+    cell_xy: Floats
+    user_xy: Floats
+    around: Placement
+
+    def positions(self, seed: Seeds) -> tuple[Floats, Floats]:
+        return self.cell_xy, self.user_xy
+
+    def area(self, cell_xy: Floats, user_xy: Floats) -> Area:
+        return self.around.area(cell_xy, user_xy)
+
+
+@dataclass(frozen=True)
+class OwnPlacement:
+    """A user's function. Its area is the box around all that it placed."""
+
+    function: PlacementFunction
+    n_cells: int
+    n_users: int
+
+    def positions(self, seed: Seeds) -> tuple[Floats, Floats]:
+        rng = np.random.default_rng([int(seed), streams.CELLS])
+        result: object = self.function(rng, self.n_cells, self.n_users)
+        if not isinstance(result, tuple | list) or len(result) != 2:
+            raise ValueError("placement must return a pair, (cell_xy, user_xy)")
+        return (
+            real_array("placement's cell_xy", result[0], (self.n_cells, 2), signed=True),
+            real_array("placement's user_xy", result[1], (self.n_users, 2), signed=True),
+        )
+
+    def area(self, cell_xy: Floats, user_xy: Floats) -> Area:
+        return box_around(np.vstack([cell_xy, user_xy]))

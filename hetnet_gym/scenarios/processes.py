@@ -9,8 +9,7 @@ from hetnet_gym.model.tables import Floats
 from hetnet_gym.scenarios import streams
 from hetnet_gym.scenarios.draw import fading_power
 from hetnet_gym.scenarios.dynamics import Dynamics
-from hetnet_gym.scenarios.placement import UNIT_BOX, in_bounding_box
-from hetnet_gym.scenarios.scenario import Scenario
+from hetnet_gym.scenarios.placement import Area
 from hetnet_gym.scenarios.streams import Seeds, bits, uniform, unit
 
 _WAYPOINT_BATCH = 256
@@ -20,24 +19,15 @@ _MOST_CROSSINGS = 100
 class Movement:
     """Random waypoint: each user goes straight to a random point of the area, then to the next."""
 
-    def __init__(
-        self, scenario: Scenario, seed: Seeds, stride: float, cell_xy: Floats, user_xy: Floats
-    ) -> None:
+    def __init__(self, area: Area, seed: Seeds, stride: float, user_xy: Floats) -> None:
         self.xy = user_xy.copy()
-        self._scenario, self._seed, self._stride = scenario, seed, stride
-        if scenario.placement is None:
-            self._extent = cell_xy
-            area = scenario._area_bounds(cell_xy)
-        else:
-            # One's own placement has no area but the box around all that it placed.
-            self._extent = np.vstack([cell_xy, user_xy])
-            area = in_bounding_box(UNIT_BOX, self._extent)
-        corners = np.vstack([area, user_xy])
+        self._area, self._seed, self._stride = area, seed, stride
+        corners = np.vstack([area.bounds, user_xy])
         self.bounds = np.array([corners.min(axis=0), corners.max(axis=0)])
         self._n_drawn = 0
         self._waypoint = self._draw(len(user_xy))
         self._queue = self._draw(_WAYPOINT_BATCH)
-        if stride > _MOST_CROSSINGS * (area[1] - area[0]).max():
+        if stride > _MOST_CROSSINGS * np.ptp(area.bounds, axis=0).max():
             raise ValueError(
                 f"speed_mps * step_s is {stride:g} m, which crosses the scenario's area "
                 f"over {_MOST_CROSSINGS} times in a step"
@@ -46,9 +36,7 @@ class Movement:
     def _draw(self, count: int) -> Floats:
         random = uniform(self._seed, streams.WAYPOINTS + 2 * self._n_drawn, count, 2)
         self._n_drawn += count
-        if self._scenario.placement is not None:
-            return in_bounding_box(random, self._extent)
-        return self._scenario._in_area(random, self._extent)
+        return self._area.points(random)
 
     @property
     def heading(self) -> Floats:

@@ -1,113 +1,130 @@
-"""Path loss of 3GPP TR 36.814 and TR 38.901, in dB. Arguments broadcast against each other."""
+"""Propagation: from positions to gains, by a model of path loss and its shadowing."""
 
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, Protocol
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
+from hetnet_gym._checks import real_array
 from hetnet_gym.model.tables import Floats
+from hetnet_gym.scenarios import streams
+from hetnet_gym.scenarios.cells import Cells
+from hetnet_gym.scenarios.geometry import squared_distance
+from hetnet_gym.scenarios.path_loss import (
+    TIERS_36814,
+    UMA,
+    UMI,
+    Model38901,
+    Tier36814,
+    from_db,
+    line_of_sight_probability,
+    loss_36814_db,
+    loss_38901_db,
+)
+from hetnet_gym.scenarios.placement import HOME_RADIUS_M
+from hetnet_gym.scenarios.settings import first_given
+from hetnet_gym.scenarios.shadowing import normal_field, uniform_field
+from hetnet_gym.scenarios.streams import Seeds
 
-SPEED_OF_LIGHT = 3e8  # m/s, as TR 38.901 has it
+PropagationFunction = Callable[[Floats, Floats, NDArray[np.str_]], ArrayLike]
 
-
-class Tier36814(NamedTuple):
-    """One tier of the heterogeneous network of TR 36.814, at 2 GHz."""
-
-    power_dbm: float
-    antenna_gain_dbi: float
-    loss_at_1_km_db: float
-    loss_per_decade_db: float
-    shadowing_db: float
-    min_distance_m: float
-
-
-_PICO = Tier36814(30, 5, 140.7, 36.7, 10, 10)
-TIERS_36814 = {
-    "macro": Tier36814(46, 14, 128.1, 37.6, 8, 35),
-    "micro": _PICO,
-    "pico": _PICO,
-    # A femto cell's antenna gain, shadowing and minimum distance are our choices.
-    "femto": Tier36814(20, 0, 127, 30, 10, 3),
-}
-
-
-def loss_36814_db(tier: Tier36814, distance_m: ArrayLike) -> Floats:
-    """Path loss, without walls. A user closer than the minimum distance counts as at it."""
-    kilometres = np.maximum(distance_m, tier.min_distance_m) / 1000
-    loss: Floats = tier.loss_at_1_km_db + tier.loss_per_decade_db * np.log10(kilometres)
-    return loss
+# Gains are computed this many at a time, which keeps the temporary arrays small.
+CHUNK = 1 << 18
 
 
-class Model38901(NamedTuple):
-    """The coefficients of one scenario in Tables 7.4.1-1 and 7.4.2-1 of TR 38.901."""
-
-    cell_height_m: float
-    los_offset_db: float
-    los_per_decade_db: float
-    los_breakpoint_db: float
-    nlos_offset_db: float
-    nlos_per_decade_db: float
-    nlos_per_frequency_decade_db: float
-    nlos_per_user_metre_db: float
-    los_shadowing_db: float
-    nlos_shadowing_db: float
-    los_decay_m: float
+class PathLoss(Protocol):
+    def __call__(
+        self, seed: Seeds, cell_xy: Floats, user_xy: Floats
+    ) -> tuple[Floats, Floats | None]:
+        """The (M, N) gains without shadowing, and the model's own sigma of shadowing, in dB."""
 
 
-UMA = Model38901(25, 28, 22, 9, 13.54, 39.08, 20, 0.6, 4, 6, 63)
-UMI = Model38901(10, 32.4, 21, 9.5, 22.4, 35.3, 21.3, 0.3, 4, 7.82, 36)
-MIN_DISTANCE_38901_M = 10.0
-# From here up, UMa has a random breakpoint and another probability of line of sight.
-MAX_USER_HEIGHT_M = 13.0
-_ENVIRONMENT_HEIGHT_M = 1.0
-_ALWAYS_IN_SIGHT_M = 18.0
+def inverse_square(seed: Seeds, cell_xy: Floats, user_xy: Floats) -> tuple[Floats, None]:
+    """The paper's scenarios. It takes a batch of positions too."""
+    squared = squared_distance(cell_xy, user_xy)
+    return np.reciprocal(np.maximum(squared, 1.0, out=squared), out=squared), None
 
 
-def loss_38901_db(
-    model: Model38901,
-    distance_m: ArrayLike,
-    line_of_sight: ArrayLike,
-    frequency_hz: float,
-    user_height_m: float = 1.5,
-) -> Floats:
-    """Path loss over a ground distance, which counts as at least 10 m."""
-    ground = np.maximum(distance_m, MIN_DISTANCE_38901_M)
-    drop = model.cell_height_m - user_height_m
-    decades = np.log10(ground**2 + drop**2) / 2
-    frequency_decades = np.log10(frequency_hz / 1e9)
-    heights = (model.cell_height_m - _ENVIRONMENT_HEIGHT_M) * (
-        user_height_m - _ENVIRONMENT_HEIGHT_M
-    )
-    breakpoint_m = 4 * heights * frequency_hz / SPEED_OF_LIGHT
-    near = model.los_per_decade_db * decades
-    far = 40 * decades - model.los_breakpoint_db * np.log10(breakpoint_m**2 + drop**2)
-    in_sight = (
-        model.los_offset_db + 20 * frequency_decades + np.where(ground <= breakpoint_m, near, far)
-    )
-    blocked = (
-        model.nlos_offset_db
-        + model.nlos_per_frequency_decade_db * frequency_decades
-        - model.nlos_per_user_metre_db * (user_height_m - 1.5)
-        + model.nlos_per_decade_db * decades
-    )
-    loss: Floats = np.where(line_of_sight, in_sight, np.maximum(in_sight, blocked))
-    return loss
+class Tr36814:
+    """Macro, pico and indoor femto cells, with every user indoors."""
+
+    def __init__(self, cells: Cells, antenna_gain_dbi: Floats, wall_loss_db: float) -> None:
+        self.tier: Any = Tier36814(*_columns([TIERS_36814[kind] for kind in cells.kinds]))
+        self.is_femto = cells.are("femto")[:, None]
+        self.antenna_gain_dbi, self.wall_loss_db = antenna_gain_dbi[:, None], wall_loss_db
+
+    def __call__(self, seed: Seeds, cell_xy: Floats, user_xy: Floats) -> tuple[Floats, Floats]:
+        distance = np.sqrt(squared_distance(cell_xy, user_xy))
+        # A femto cell's signal leaves its own home too, unless the user is in that home.
+        walls = np.where(self.is_femto, 2 * (distance > HOME_RADIUS_M), 1)
+        loss_db = loss_36814_db(self.tier, distance) + walls * self.wall_loss_db
+        return from_db(self.antenna_gain_dbi - loss_db), self.tier.shadowing_db
 
 
-def line_of_sight_probability(model: Model38901, distance_m: ArrayLike) -> Floats:
-    """The probability of line of sight over a ground distance."""
-    ground = np.maximum(distance_m, _ALWAYS_IN_SIGHT_M)
-    near = _ALWAYS_IN_SIGHT_M / ground
-    probability: Floats = near + (1 - near) * np.exp(-ground / model.los_decay_m)
-    return probability
+class Tr38901:
+    """UMa for macro cells and UMi street canyon for all others, with users outdoors."""
+
+    def __init__(
+        self, cells: Cells, gain_db: Floats, frequency_hz: float, height_m: float, distance_m: float
+    ) -> None:
+        self.model = Model38901(*_columns([UMA if k == "macro" else UMI for k in cells.kinds]))
+        self.gain_db, self.frequency_hz = gain_db[:, None], frequency_hz
+        self.user_height_m, self.sight_distance_m = height_m, distance_m
+
+    def __call__(self, seed: Seeds, cell_xy: Floats, user_xy: Floats) -> tuple[Floats, Floats]:
+        model, distance = self.model, np.sqrt(squared_distance(cell_xy, user_xy))
+        chance = uniform_field(
+            seed, streams.LINE_OF_SIGHT, len(cell_xy), user_xy, self.sight_distance_m
+        )
+        in_sight = chance <= line_of_sight_probability(model, distance)
+        loss_db = loss_38901_db(model, distance, in_sight, self.frequency_hz, self.user_height_m)
+        sigma_db = np.where(in_sight, model.los_shadowing_db, model.nlos_shadowing_db)
+        return from_db(self.gain_db - loss_db), sigma_db
 
 
-def from_db(value_db: ArrayLike) -> Floats:
-    """The linear ratio."""
-    ratio: Floats = np.exp(np.multiply(value_db, np.log(10) / 10))
-    return ratio
+@dataclass(frozen=True)
+class OwnPathLoss:
+    """A user's function."""
+
+    function: PropagationFunction
+    tiers: tuple[str, ...]
+
+    def __call__(self, seed: Seeds, cell_xy: Floats, user_xy: Floats) -> tuple[Floats, None]:
+        own = self.function(cell_xy.copy(), user_xy.copy(), np.array(self.tiers))
+        return real_array("propagation's gain", own, (len(cell_xy), len(user_xy))), None
 
 
-def dbm_to_watts(power_dbm: ArrayLike) -> Floats:
-    watts: Floats = 10 ** (np.subtract(power_dbm, 30.0) / 10)
-    return watts
+@dataclass(frozen=True)
+class Propagation:
+    """Gains without fading: a function of the seed and the positions."""
+
+    path_loss: PathLoss
+    sigma_db: Floats | None  # (M, 1); NaN, or None for all, where the model's own holds
+    distance_m: float  # over which shadowing decorrelates
+
+    def gain(self, seed: Seeds, cell_xy: Floats, user_xy: Floats) -> Floats:
+        """(M, N). A user's function is given all users at once."""
+        step = CHUNK // len(cell_xy)
+        if len(user_xy) <= step or isinstance(self.path_loss, OwnPathLoss):
+            return self._shadowed(seed, cell_xy, user_xy)
+        gain = np.empty((len(cell_xy), len(user_xy)))
+        for start in range(0, len(user_xy), step):
+            users = slice(start, start + step)
+            gain[:, users] = self._shadowed(seed, cell_xy, user_xy[users])
+        return gain
+
+    def _shadowed(self, seed: Seeds, cell_xy: Floats, user_xy: Floats) -> Floats:
+        gain, sigma_db = self.path_loss(seed, cell_xy, user_xy)
+        if self.sigma_db is not None:
+            sigma_db = first_given(self.sigma_db, sigma_db, 0.0)
+        if sigma_db is None:
+            return gain
+        normal = normal_field(seed, streams.SHADOWING, len(cell_xy), user_xy, self.distance_m)
+        return gain * from_db(sigma_db * normal)
+
+
+def _columns(rows: Sequence[tuple[float, ...]]) -> Any:
+    """A table's rows for the cells, as one (M, 1) array for each of its columns."""
+    return np.array(rows, np.float64).T[:, :, None]

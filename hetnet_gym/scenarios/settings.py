@@ -1,7 +1,7 @@
 """Settings that are given for all cells at once, by tier or cell by cell, in a hashable form."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from typing import Any, TypeAlias
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 
@@ -11,6 +11,24 @@ from hetnet_gym.model.tables import Bools, Floats
 PerCell: TypeAlias = float | Sequence[float | None] | Mapping[str, float | None] | None
 PerUser: TypeAlias = float | Sequence[float] | None
 Allowed: TypeAlias = Sequence[Sequence[bool]] | Mapping[str, Sequence[int]] | None
+UNLIMITED = (0.0, np.inf)
+
+
+class Sizes(Protocol):
+    """What a check may know of its scenario."""
+
+    @property
+    def n_cells(self) -> int: ...
+
+    @property
+    def n_users(self) -> int: ...
+
+    @property
+    def n_channels(self) -> int | None: ...
+
+
+# From a setting's name and value to the value that is kept. A bad one raises a ValueError.
+Check: TypeAlias = Callable[[str, Any, Sizes], Any]
 
 
 class FrozenMap(Mapping[str, Any]):
@@ -33,6 +51,38 @@ class FrozenMap(Mapping[str, Any]):
 
     def __repr__(self) -> str:
         return repr(self._items)
+
+
+def check(test: Callable[..., Any], *arguments: Any, **options: Any) -> Check:
+    """`test(name, value, ...)`, as a check."""
+    return lambda name, value, _: test(name, value, *arguments, **options)
+
+
+def optional(test: Callable[..., Any], **options: Any) -> Check:
+    """The same for a setting that may be None."""
+    return lambda name, value, _: None if value is None else test(name, value, **options)
+
+
+def per_cell(bounds: tuple[float, float] | None = None) -> Check:
+    return lambda name, value, sizes: _cell_numbers(name, value, sizes.n_cells, bounds)
+
+
+def per_user(name: str, value: object, sizes: Sizes) -> PerUser:
+    return numbers(name, value, sizes.n_users)
+
+
+def function(name: str, value: object) -> object:
+    if not callable(value):
+        raise ValueError(f"{name} must be a function, not {value!r}")
+    return value
+
+
+def tier_pattern(value: object) -> tuple[str, ...]:
+    value = value.tolist() if isinstance(value, np.ndarray) else value
+    names = value if isinstance(value, list | tuple) else [value]
+    if not names or not all(isinstance(name, str) and name for name in names):
+        raise ValueError(f"tier must be a name or a list of names, not {value!r}")
+    return tuple(map(str, names))
 
 
 def flag(name: str, value: object) -> bool:
@@ -71,12 +121,10 @@ def numbers(
     return tuple(array.tolist())
 
 
-def cell_numbers(
-    name: str, value: Any, tiers: Sequence[str], *, bounds: tuple[float, float] | None = None
-) -> PerCell:
+def _cell_numbers(name: str, value: Any, count: int, bounds: tuple[float, float] | None) -> PerCell:
     """As `numbers`, or a dict with a number for some of the tiers."""
     if not isinstance(value, Mapping):
-        return numbers(name, value, len(tiers), bounds=bounds)
+        return numbers(name, value, count, bounds=bounds)
     for tier, item in value.items():
         if not isinstance(tier, str) or isinstance(item, list | tuple | np.ndarray):
             raise ValueError(f"{name} must give one number for a tier's name, not {value!r}")
@@ -106,11 +154,11 @@ def first_given(*choices: Floats | float | None) -> Floats:
     return result
 
 
-def allowed_setting(value: Any, n_channels: int | None) -> Allowed:
+def allowed_setting(name: str, value: Any, sizes: Sizes) -> Allowed:
     """`allowed_channels` in hashable form: rows of flags, or subchannel numbers by tier."""
     if value is None:
         return None
-    if n_channels is None:
+    if (n_channels := sizes.n_channels) is None:
         raise ValueError("allowed_channels needs n_channels: CDMA has no subchannels")
     if not isinstance(value, Mapping):
         rows = as_array("allowed_channels", value, "biu", "True or False")

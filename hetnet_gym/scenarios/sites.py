@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from hetnet_gym.scenarios.cells import STANDARD_TIERS
+
 if TYPE_CHECKING:
     from hetnet_gym.files import Layout
 
@@ -84,11 +86,13 @@ def read_sites(arguments: Mapping[str, Any]) -> Sites:
     return Sites(layout, source, digest.hexdigest())
 
 
-def announce_own_tiers(sites: Sites, standard: Mapping[str, object]) -> None:
+def announce_own_tiers(sites: Sites) -> None:
     """Say which tiers of a layout have no values of their own: one may be a slip."""
     from hetnet_gym.files import LayoutNotice
 
-    own = sorted({tier for tier in sites.layout.tier or () if tier.lower() not in {"", *standard}})
+    own = sorted(
+        {tier for tier in sites.layout.tier or () if tier.lower() not in ("", *STANDARD_TIERS)}
+    )
     if own:
         names = ", ".join(map(repr, own[:5])) + (", ..." if len(own) > 5 else "")
         warnings.warn(

@@ -8,7 +8,6 @@ its numbers do not depend on NumPy's version.
 import hashlib
 import math
 from collections.abc import Iterable
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -57,16 +56,16 @@ def as_seeds(seeds: Iterable[object]) -> Seeds:
 
 
 @subroutine
-def bits(key: Any, index: Any) -> Any:
+def bits(key: np.uint64, index: int) -> np.uint64:
     """Number `index` of the sequence that starts at `key`: 64 random bits, fit to be a key."""
-    x = key + (np.uint64(index) * _GOLDEN + _GOLDEN)
+    x = key + (np.uint64(np.int64(index)) * _GOLDEN + _GOLDEN)
     x = (x ^ (x >> _SHIFTS[0])) * _MULTIPLIERS[0]
     x = (x ^ (x >> _SHIFTS[1])) * _MULTIPLIERS[1]
     return x ^ (x >> _SHIFTS[2])
 
 
 @subroutine
-def unit(key: Any, index: int) -> Any:
+def unit(key: np.uint64, index: int) -> float:
     """The same number, uniform on the open interval (0, 1)."""
     return (np.int64(bits(key, index) >> _SPARE_BITS) + 0.5) * 2.0**-52
 

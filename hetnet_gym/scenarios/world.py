@@ -7,7 +7,7 @@ import numpy as np
 from hetnet_gym.model.network import Network
 from hetnet_gym.model.tables import Floats, Tables
 from hetnet_gym.scenarios.catalogue import ScenarioLike, make_scenario
-from hetnet_gym.scenarios.draw import make_network, shadowed_gain
+from hetnet_gym.scenarios.draw import make_network
 from hetnet_gym.scenarios.dynamics import Dynamics
 from hetnet_gym.scenarios.processes import Activity, Fading, Movement
 from hetnet_gym.scenarios.streams import as_seed
@@ -37,13 +37,13 @@ class World:
         assert static.cell_xy is not None
         assert static.user_xy is not None
         self._cell_xy = static.cell_xy
-        self._movement = Movement(
-            self.scenario, self._seed, dynamics.stride_m, static.cell_xy, static.user_xy
-        )
+        parts = self.scenario.parts
+        area = parts.placement.area(static.cell_xy, static.user_xy)
+        self._movement = Movement(area, self._seed, dynamics.stride_m, static.user_xy)
         self.bounds = self._movement.bounds
         self._fading = None
         if dynamics.fading:
-            correlation = dynamics.amplitude_correlation(self.scenario._frequency_hz())
+            correlation = dynamics.amplitude_correlation(parts.frequency_hz)
             self._fading = Fading(self._seed, static.gain.shape, correlation)
         elif self.scenario.selective_fading:
             self._fading = Fading(self._seed, static.gain.shape, 1.0)
@@ -74,7 +74,8 @@ class World:
         if self._network is None:
             user_xy = self._movement.xy.copy()
             if self._shadowed is None:
-                self._shadowed = shadowed_gain(self.scenario, self._seed, self._cell_xy, user_xy)
+                propagation = self.scenario.parts.propagation
+                self._shadowed = propagation.gain(self._seed, self._cell_xy, user_xy)
             gain = self._shadowed
             if self._fading is not None:
                 power = self._fading.power

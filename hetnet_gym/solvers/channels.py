@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from hetnet_gym._jit import lean_kernel
+from hetnet_gym._jit import kernel
 from hetnet_gym.model.allocation import Allocation
 from hetnet_gym.model.network import Network
 from hetnet_gym.model.rates import layer
@@ -54,7 +54,7 @@ def _choose(
     return chosen
 
 
-@lean_kernel
+@kernel
 def _least_interfered(
     gain: Floats,
     allowed: Bools,

@@ -6,11 +6,11 @@ import numpy as np
 
 from hetnet_gym.model.allocation import Allocation
 from hetnet_gym.model.network import Network
-from hetnet_gym.model.rates import LN2
 from hetnet_gym.model.tables import Floats, Ints
 from hetnet_gym.solvers.assignments import cell_gain
 from hetnet_gym.solvers.native.hull import hull_rates
 from hetnet_gym.solvers.power import try_moves
+from hetnet_gym.solvers.prices.formulas import loss_to_interference, marginal
 
 CANDIDATES = 12  # cells that a user considers
 SPLIT = 0.15  # the share of its rate at another cell above which a user tries that cell too
@@ -43,7 +43,8 @@ def pair_again(network: Network, current: Allocation, solver: str) -> Ints:
     heard = 1.0 + np.maximum((gain * sent[channel]).sum(axis=1) - signal, 0.0)
     # What user j loses for each unit of power that each cell sends on its subchannel.
     signal *= network.sinr_scale
-    loss = gain * (network.weight * signal / (LN2 * heard * (heard + signal)))[:, None]
+    price = marginal(network.weight, heard + signal)
+    loss = gain * loss_to_interference(price, signal, heard)[:, None]
     harm = np.zeros(allowed.T.shape)
     np.add.at(harm, channel, loss)
     cost = network.power_weight + np.maximum(harm[channel] - loss, 0.0)

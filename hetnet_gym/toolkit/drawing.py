@@ -1,4 +1,13 @@
 """For pictures in the shared look."""
 
 from hetnet_gym.plots import keys
-from hetnet_gym.plots.style import GREY, INK, PALETTE, line_style, plain, save_figure, styled
+from hetnet_gym.plots.style import (
+    GREY,
+    INK,
+    PALETTE,
+    Picture,
+    line_style,
+    plain,
+    save_figure,
+    styled,
+)

@@ -3,8 +3,8 @@ import numpy as np
 import pytest
 
 from hetnet_agents import make_agent, make_online_agent
-from hetnet_agents.baselines.online import Expert, Hysteresis
-from hetnet_agents.evaluation.episodes import Rules, make_env, play
+from hetnet_agents.baselines.online import Expert, Hysteresis, Rules
+from hetnet_agents.evaluation.episodes import Episodes, play
 from hetnet_agents.learning.online.agent import KIND, SHIPPED, Learned
 from hetnet_agents.learning.online.lessons import lessons, true_costs
 from hetnet_agents.learning.online.sketch import read_sketch
@@ -15,7 +15,7 @@ STILL = {"speed_mps": 0, "fading": False, "demand_off_s": 0}
 
 
 def started(agent, scenario=None, seed=0, **settings):
-    env = make_env(scenario, **settings)
+    env = Episodes(scenario, **settings).env
     observation, _ = env.reset(seed=seed)
     agent.start(env)
     return env, observation
@@ -57,7 +57,7 @@ def test_hysteresis_spreads_a_cells_users_over_its_subchannels():
 
 
 def test_staying_makes_no_handovers():
-    assert play(make_online_agent("stay"), make_env(None, horizon=10), 0).handovers == 0
+    assert play(make_online_agent("stay"), Episodes(None, horizon=10).env, 0).handovers == 0
 
 
 def test_a_static_agent_plays_its_own_assignment():
@@ -80,7 +80,10 @@ def test_a_static_agent_plays_its_own_assignment():
     ],
 )
 def test_actions_are_allowed_and_episodes_independent(name, settings):
-    agent, env = make_online_agent(name), make_env(**{"scenario": None, "horizon": 5} | settings)
+    agent, env = (
+        make_online_agent(name),
+        Episodes(**{"scenario": None, "horizon": 5} | settings).env,
+    )
     first, _, again = (play(agent, env, seed) for seed in (1, 2, 1))  # refuses masked choices
     assert first.episode_return == again.episode_return
 
@@ -96,7 +99,7 @@ def test_learned_needs_nothing_of_the_environment_but_observations():
 
 
 def test_learned_beats_sortinghat_and_hysteresis():
-    env = make_env(None, horizon=30)
+    env = Episodes(None, horizon=30).env
     for seed in range(VALIDATION_SEED + 1000, VALIDATION_SEED + 1004):
         own, *others = (play(a, env, seed) for a in (Learned(), Expert(), Hysteresis()))
         assert all(own.episode_return > other.episode_return for other in others)
@@ -104,7 +107,7 @@ def test_learned_beats_sortinghat_and_hysteresis():
 
 def test_learned_makes_fewer_handovers_when_they_cost_more():
     counts = [
-        play(Learned(), make_env("paper-cdma", horizon=40, handover_cost=cost), 0).handovers
+        play(Learned(), Episodes("paper-cdma", horizon=40, handover_cost=cost).env, 0).handovers
         for cost in (0, 0.3, 1)
     ]
     assert counts[0] > counts[1] > counts[2]
@@ -115,7 +118,7 @@ def test_learned_makes_fewer_handovers_when_they_cost_more():
     [("paper-ofdma", {}), ("paper-backhaul", {}), ("paper-ofdma", {"demand_range": (2, 9)})],
 )
 def test_the_sketch_recovers_the_network(scenario, settings):
-    env = make_env(scenario, **settings)
+    env = Episodes(scenario, **settings).env
     observation, _ = env.reset(seed=3)
     rules, network, allocation = Rules.of(env), env.network, env.allocation
     sketch = read_sketch(observation, rules.allowed, rules.ofdma)
@@ -158,7 +161,8 @@ def test_bad_agents_are_refused(name, options, message):
 
 
 @pytest.mark.parametrize(
-    ("last", "message"), [(np.zeros(3), "another network"), (np.full(32, np.nan), "not finite")]
+    ("last", "message"),
+    [(np.zeros(3), "arrays are not those"), (np.full(32, np.nan), "not finite")],
 )
 def test_damaged_weights_are_refused(tmp_path, last, message):
     arrays, record = load_tensors(SHIPPED / "online-ofdma.safetensors", KIND)
@@ -175,6 +179,6 @@ def test_a_static_environment_is_refused():
 def test_an_observation_of_another_size_is_refused():
     agent = Learned()
     started(agent)
-    observation, _ = make_env(None, n_cells=12).reset(seed=0)
+    observation, _ = Episodes(None, n_cells=12).env.reset(seed=0)
     with pytest.raises(ValueError, match="call start"):
         agent.act(observation)

@@ -17,8 +17,7 @@ from hetnet_agents import Comparison, compare, make_agent
 from hetnet_agents.cli import main
 from hetnet_agents.cli.options import parse_settings
 from hetnet_agents.cli.output import announce_compilation
-from hetnet_agents.learning.sequential.agent import WEIGHTS
-from hetnet_agents.registry import QUICK_AGENTS
+from hetnet_agents.learning.tensors import SHIPPED
 from hetnet_gym import make_network, sortinghat
 from hetnet_gym.files import load_allocation, load_network
 from reference import reference_file
@@ -83,7 +82,7 @@ def test_the_table_fits_80_columns_and_holds_the_librarys_figures(hetnet):
     out, err = hetnet("compare --networks 5")
     assert err == []
     assert max(map(len, out.splitlines())) <= 80
-    for agent, row in compare(QUICK_AGENTS, networks=5).summary().items():
+    for agent, row in compare(networks=5).summary().items():
         line = next(line for line in out.splitlines() if line.startswith(agent))
         assert f"{row['throughput']:.2f}" in line
         assert f"{row['difference_high']:+z.2f}]" in line
@@ -217,7 +216,7 @@ def test_a_layout_file_means_the_same_in_python(hetnet):
 
 def test_a_trained_agent_plays_its_environments_default_scenario(hetnet):
     line = "compare --networks 2 --env hetnet/PairingSequential-v0 --agent"
-    assert hetnet(line, WEIGHTS / "cdma.safetensors")[0].startswith("paper-cdma")
+    assert hetnet(line, SHIPPED / "cdma.safetensors")[0].startswith("paper-cdma")
 
 
 @pytest.mark.parametrize(
@@ -296,3 +295,10 @@ def test_compiling_is_announced_once_and_only_when_it_happens(capsys):
             first()
             second()
         assert capsys.readouterr().err.count("compiling") == announcements
+
+
+@pytest.mark.parametrize("command", ["", "compare", "solve", "train", "reproduce"])
+def test_help_shows_no_type_after_a_switch(hetnet, command):
+    out, _ = hetnet(f"{command} --help")
+    assert "--help" in out
+    assert "bool" not in out.lower()

@@ -70,22 +70,80 @@ def refuse(*arguments, **options):
     raise PermissionError("read-only")
 tempfile.TemporaryFile = refuse
 from hetnet_gym import Network, evaluate
-from hetnet_gym.model.rates import score_powers
 allocation = evaluate(Network([[3]], 1, [1], [9]), [0], None, [1])
-print(allocation.throughput, score_powers.stats.cache_path)
+print(allocation.throughput)
 """
-    assert run(source, tmp_path) == "2.0 None"
+    assert run(source, tmp_path, NUMBA_CACHE_DIR=str(tmp_path)) == "2.0"
+    assert not list(tmp_path.rglob("*.nb[ic]"))
 
 
-def test_the_cache_notices_a_change_in_an_imported_subroutine(tmp_path):
-    inner = "from hetnet_gym._jit import subroutine\n@subroutine\ndef value():\n    return {}\n"
-    (tmp_path / "outer.py").write_text(
-        "from hetnet_gym._jit import kernel\nfrom inner import value\n"
+@pytest.fixture
+def call_kernel(tmp_path):
+    """Runs a kernel whose result comes from two files away; gives it, and whether it compiled."""
+    package = tmp_path / "hetnet_trial"
+    package.mkdir()
+    (package / "__init__.py").touch()
+    (package / "inner.py").write_text(
+        "from hetnet_gym._jit import subroutine\nfrom hetnet_trial.constant import VALUE\n"
+        "@subroutine\ndef value():\n    return VALUE\n"
+    )
+    (package / "outer.py").write_text(
+        "from hetnet_gym._jit import kernel\nfrom hetnet_trial.inner import value\n"
         "@kernel\ndef call():\n    return value()\n"
     )
-    source = "from outer import call; print(call(), len(call.stats.cache_hits))"
-    outputs = []
-    for value in (1, 1, 22):
-        (tmp_path / "inner.py").write_text(inner.format(value))
-        outputs.append(run(source, tmp_path))
-    assert outputs == ["1 0", "1 1", "22 0"]
+
+    def call(value, full_disk=False):
+        (package / "constant.py").write_text(f"VALUE = {value}")
+        # The limit lets Numba write its index, and not its data.
+        source = f"""
+import resource
+from numba.core import event
+from hetnet_trial.outer import call
+if {full_disk}:
+    resource.setrlimit(resource.RLIMIT_FSIZE, (3000, 3000))
+with event.install_recorder("numba:compile") as compiled:
+    print(call(), bool(compiled.buffer))
+"""
+        cache = str(tmp_path / "cache")
+        return run(source, tmp_path, NUMBA_CACHE_DIR=cache, PYTHONDONTWRITEBYTECODE="1")
+
+    return call
+
+
+def test_an_edit_is_never_missed_even_after_a_full_disk(call_kernel):
+    pytest.importorskip("resource")
+    assert [call_kernel(1), call_kernel(1)] == ["1 True", "1 False"]
+    assert call_kernel(2, full_disk=True) == "2 True"
+    assert [call_kernel(2), call_kernel(2)] == ["2 True", "2 False"]
+
+
+@pytest.mark.parametrize(("suffix", "kept"), [("nbi", 0), ("nbi", 0.5), ("nbc", 0), ("nbc", 0.5)])
+def test_a_cut_off_cache_is_compiled_again(call_kernel, tmp_path, suffix, kept):
+    pytest.importorskip("resource")
+    call_kernel(1)
+    (file,) = tmp_path.rglob(f"*.{suffix}")
+    os.truncate(file, int(kept * file.stat().st_size))
+    assert [call_kernel(1), call_kernel(1)] == ["1 True", "1 False"]
+
+
+def test_without_compilation_everything_gives_the_same_numbers(tmp_path):
+    source = """
+import gymnasium, hetnet_agents, hetnet_gym
+size = {"n_cells": 3, "n_users": 4}
+for name in sorted(name for name in gymnasium.registry if name.startswith("hetnet/")):
+    for scenario in ("paper-ofdma", "3gpp-urban"):
+        env = gymnasium.make(name, scenario=scenario, backhaul=3, n_channels=2, **size)
+        env.reset(seed=0)
+        observation, reward, *_ = env.step(env.unwrapped.expert_action())
+        print(reward, sum(part.sum() for part in observation.values()))
+for scenario in ("paper-backhaul", "paper-ofdma"):
+    network = hetnet_gym.make_network(scenario, 0, **size)
+    for name, options in {
+        "local-search": {"moves": 5}, "learned": {"rounds": 1}, "sortinghat-distributed": {}
+    }.items():
+        print(hetnet_agents.make_agent(name, **options).allocate(network).objective)
+    online = hetnet_agents.compare_online("learned", scenario, 1, horizon=2, **size)
+    print(*online.values("learned"))
+"""
+    compiled, plain = (run(source, tmp_path, NUMBA_DISABLE_JIT=flag).split() for flag in "01")
+    assert np.array(plain, float) == pytest.approx(np.array(compiled, float), rel=1e-3, abs=1e-4)

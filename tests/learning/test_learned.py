@@ -10,9 +10,9 @@ from safetensors.numpy import save_file
 from hetnet_agents import PolicyAgent, make_agent
 from hetnet_agents.evaluation.statistics import paired_interval
 from hetnet_agents.learning.loading import load_agent
-from hetnet_agents.learning.sequential.agent import WEIGHTS, default_env, shipped
+from hetnet_agents.learning.sequential.agent import default_env, shipped
 from hetnet_agents.learning.sequential.scorer import KIND, Scorer
-from hetnet_agents.learning.tensors import save_tensors
+from hetnet_agents.learning.tensors import SHIPPED, save_tensors
 from hetnet_gym import Network, allocate_power, make_network, sortinghat
 from reference import reference_networks
 
@@ -80,8 +80,8 @@ import sys
 import hetnet_gym, hetnet_gym.envs.rounds
 from hetnet_agents import make_agent
 from hetnet_agents.learning.loading import load_agent
-hetnet_gym.envs.rounds.sortinghat = hetnet_gym.envs.rounds.Rounds.simulate = None
-for agent in make_agent("learned"), load_agent({str(WEIGHTS / "ofdma.safetensors")!r}):
+hetnet_gym.envs.rounds.sortinghat = hetnet_gym.envs.engine.Engine.simulate = None
+for agent in make_agent("learned"), load_agent({str(SHIPPED / "ofdma.safetensors")!r}):
     agent.allocate(hetnet_gym.make_network("paper-ofdma", 0))
 assert "torch" not in sys.modules
 """
@@ -96,14 +96,14 @@ def test_unsound_files_are_refused(tmp_path):
             load_agent(where, "hetnet/PairingSequential-v0")
 
     refused("no such file", tmp_path)
-    path.write_bytes((WEIGHTS / "cdma.safetensors").read_bytes()[:-9])
+    path.write_bytes((SHIPPED / "cdma.safetensors").read_bytes()[:-9])
     refused("no sound safetensors")
     save_file(good.weights, path)
     refused("holds no candidate policy")
     save_tensors(path, KIND, good.weights, good.record | {"format_version": 2})
     refused("format version is 2")
     save_tensors(path, KIND, good.weights, good.record | {"features": ["gain"]})
-    refused("other candidate features")
+    refused("other features")
     Scorer({"row.weight": good.weights["row.weight"]}, {}).save(path)
     refused("arrays are not those")
     Scorer({name: array * np.nan for name, array in good.weights.items()}, {}).save(path)

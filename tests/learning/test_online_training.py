@@ -7,8 +7,8 @@ pytest.importorskip("torch")
 
 from hetnet_agents import compare_online, make_online_agent
 from hetnet_agents.cli import main
-from hetnet_agents.learning.online.fitting import train_online
-from hetnet_agents.online_registry import load_online_agent
+from hetnet_agents.learning.loading import load_agent
+from hetnet_agents.learning.training import train_online
 from hetnet_agents.seeds import TEST_SEED
 
 SMALL = {"n_cells": 4, "n_users": 8, "horizon": 10, "validation_episodes": 3}
@@ -72,7 +72,7 @@ def test_a_model_plays_as_it_does_in_the_environment(tmp_path):
     for _ in range(3):
         observation, reward, *_ = env.step(model.predict(observation, deterministic=True)[0])
         total += reward
-    agents = [model, load_online_agent(tmp_path / "model.zip")]
+    agents = [model, load_agent(tmp_path / "model.zip", "hetnet/Online-v0")]
     summary = compare_online(agents, episodes=1, n_users=4, horizon=3).summary()
     assert [row["return"] for row in summary.values()] == pytest.approx([total] * 2)
     assert "another size" in compare_online(model, episodes=1, horizon=3).failures("PPO")[0]

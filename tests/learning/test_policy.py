@@ -7,9 +7,10 @@ from stable_baselines3 import A2C, DQN, PPO
 
 from hetnet_agents import CandidatePolicy, PolicyAgent, SB3VecEnv
 from hetnet_agents.learning.loading import load_agent
-from hetnet_agents.learning.sequential.agent import WEIGHTS, shipped
+from hetnet_agents.learning.sequential.agent import shipped
 from hetnet_agents.learning.sequential.mixture import Mixture
 from hetnet_agents.learning.sequential.scorer import CURRENT
+from hetnet_agents.learning.tensors import SHIPPED
 from hetnet_gym import Network, make_network
 
 ENV = "hetnet/JointSequential-v0"
@@ -88,7 +89,7 @@ def test_numpy_and_pytorch_agree_in_both_directions(tmp_path):
     observation = SB3VecEnv(ENV, 3, baseline=None).reset()
     odds = torch.tensor(policy.scorer().scores(observation)).softmax(dim=1).numpy()
     assert outputs(policy, observation)[0] == pytest.approx(odds, abs=1e-6)
-    policy.load_weights(WEIGHTS / "ofdma.safetensors")
+    policy.load_weights(SHIPPED / "ofdma.safetensors")
     odds = torch.tensor(shipped("ofdma").scores(observation)).softmax(dim=1).numpy()
     assert outputs(policy, observation)[0] == pytest.approx(odds, abs=1e-4)
     policy.save(tmp_path / "policy.pt")

@@ -11,7 +11,7 @@ from hetnet_agents.learning.loading import load_agent
 from hetnet_agents.learning.runs import Run
 from hetnet_agents.learning.training import train
 from hetnet_gym import allocate_power, make_network
-from hetnet_gym.envs.rounds import Rounds
+from hetnet_gym.envs.engine import Engine
 
 
 @pytest.fixture
@@ -92,13 +92,13 @@ def test_imitation_copies_even_a_poor_teacher(tmp_path):
 
 @pytest.mark.usefixtures("no_pictures")
 def test_training_never_sees_a_test_network(small, quick, tmp_path, monkeypatch):
-    seeds, reset = {3: set(), 4: set()}, Rounds.reset
+    seeds, reset = {3: set(), 4: set()}, Engine.reset
 
     def spy(batch, rows, drawn, network=None):
         seeds[batch.size].update(drawn)
         reset(batch, rows, drawn, network)
 
-    monkeypatch.setattr(Rounds, "reset", spy)
+    monkeypatch.setattr(Engine, "reset", spy)
     train(tmp_path, [small, "paper-cdma"], 640, seed=2**40, **quick | {"validation_networks": 3})
     assert len(seeds[4]) > 8
     assert max(seeds[4]) < 2**40

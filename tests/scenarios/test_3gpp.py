@@ -9,7 +9,7 @@ from scipy import stats
 from scipy.spatial.distance import cdist, pdist
 
 from hetnet_gym import allocate_power, make_network, sortinghat
-from hetnet_gym.scenarios.propagation import UMA, UMI, line_of_sight_probability, loss_38901_db
+from hetnet_gym.scenarios.path_loss import UMA, UMI, line_of_sight_probability, loss_38901_db
 from hetnet_gym.solvers.assignments import round_robin_channels, strongest_cell
 from reference import reference_file
 

@@ -5,6 +5,8 @@ from gymnasium.envs.registration import EnvSpec
 
 from hetnet_gym.toolkit import one_of
 
+STATIC, ONLINE = "static", "hetnet/Online-v0"
+
 
 def find_spec(env_id: str) -> EnvSpec:
     """The registration of one of our environments, with or without the prefix `hetnet_gym:`."""
@@ -12,3 +14,8 @@ def find_spec(env_id: str) -> EnvSpec:
     ours = [name for name, spec in specs.items() if str(spec.entry_point).startswith("hetnet_gym.")]
     name = env_id.removeprefix("hetnet_gym:") if isinstance(env_id, str) else env_id
     return specs[one_of("env_id", name, ours)]
+
+
+def kind_of(env_id: str | None) -> str:
+    """The kind of task that an id poses. It decides which agents, comparison and training apply."""
+    return find_spec(env_id).id if env_id and find_spec(env_id).kwargs.get("online") else STATIC

@@ -2,7 +2,8 @@
 
 import inspect
 import sys
-from typing import Any
+import warnings
+from typing import Any, NamedTuple
 
 import numpy as np
 from gymnasium import spaces
@@ -11,27 +12,37 @@ from hetnet_gym import Network
 from hetnet_gym.toolkit import HetNetEnv
 
 
+class Model(NamedTuple):
+    """What playing a Stable-Baselines3 model takes. Unlike the model, it can be pickled."""
+
+    policy: Any
+    normalizer: Any  # its VecNormalize, or None
+
+
 class Player:
     """The base of the agents that are made of a policy. `PolicyAgent` says what that may be."""
 
     def __init__(self, policy: Any) -> None:
-        if isinstance(policy, type) or not callable(getattr(policy, "predict", policy)):
+        named = policy.policy if isinstance(policy, Model) else policy
+        if isinstance(named, type) or not callable(getattr(named, "predict", named)):
             raise ValueError(
                 f"policy must be a model with predict or a function of the observation, "
                 f"not {policy!r}"
             )
-        self.name: str = getattr(policy, "__name__", type(policy).__name__)
-        self._normalizer = None
+        self.name: str = getattr(named, "__name__", type(named).__name__)
         trainers = sys.modules.get("stable_baselines3.common.base_class")
         if trainers is not None and isinstance(policy, trainers.BaseAlgorithm):
-            # The rest of a model, with its buffers and open logs, cannot go to another process.
-            policy, self._normalizer = policy.policy, policy.get_vec_normalize_env()
-        self.policy = policy
-        self._takes = _parameters(getattr(policy, "predict", policy))
+            policy = Model(policy.policy, policy.get_vec_normalize_env())
+        model = policy if isinstance(policy, Model) else Model(policy, None)
+        self.policy, self._normalizer = model
+        self._takes = _parameters(getattr(self.policy, "predict", self.policy))
 
     def _act(self, env: HetNetEnv, observation: Any, state: Any, first: bool) -> tuple[Any, Any]:
-        if isinstance(getattr(self.policy, "observation_space", None), spaces.Box):
+        trained = getattr(self.policy, "observation_space", None)
+        if isinstance(trained, spaces.Box):
             observation = spaces.flatten(env.observation_space, observation)
+        elif isinstance(trained, spaces.Dict):  # FilterObservation may have dropped some keys
+            observation = {key: observation[key] for key in trained}
         if self._normalizer is not None:
             observation = self._normalizer.normalize_obs(observation)
         masks = {"action_masks": env.action_masks()} if "action_masks" in self._takes else {}
@@ -43,21 +54,47 @@ class Player:
         return action, state
 
     def _check_fit(self, env: HetNetEnv, env_id: str, network: Network, advice: str = "") -> None:
-        for kind in ("action", "observation"):
-            trained = getattr(self.policy, f"{kind}_space", None)
-            offered = getattr(env, f"{kind}_space")
-            if trained is None:
-                continue
-            if spaces.flatdim(trained) != spaces.flatdim(offered) or (
-                kind == "action" and trained != offered
-            ):
-                channels = f"{network.n_channels} subchannels" if network.n_channels else "CDMA"
+        """Refuse a policy that was trained on other spaces than the environment's."""
+        channels = f"{network.n_channels} subchannels" if network.n_channels else "CDMA"
+        size = f"{network.n_cells} cells, {network.n_users} users, {channels}"
+        here = f"{env_id} on this network ({size})"
+        other_size = "policy was trained for another size of network or another environment"
+        actions = getattr(self.policy, "action_space", None)
+        if actions not in (None, env.action_space):
+            raise ValueError(
+                f"{other_size}: it has {_choices(actions)}, but {here} has "
+                f"{_choices(env.action_space)}{advice}"
+            )
+        trained, offered = getattr(self.policy, "observation_space", None), env.observation_space
+        if trained is None:
+            return
+        if isinstance(trained, spaces.Dict) and isinstance(offered, spaces.Dict):
+            if unknown := sorted(trained.keys() - offered.keys()):
                 raise ValueError(
-                    f"policy was trained for another size of network or another environment: "
-                    f"it has {_describe(kind, trained)}, but {env_id} on this network "
-                    f"({network.n_cells} cells, {network.n_users} users, {channels}) has "
-                    f"{_describe(kind, offered)}{advice}"
+                    f"policy reads the keys {', '.join(unknown)}, which {env_id} lacks"
                 )
+            offered = spaces.Dict({key: offered[key] for key in trained})
+            parts = [(trained[key], offered[key]) for key in trained]
+        else:
+            parts = [(trained, offered)]
+        (ratio, *others) = {spaces.flatdim(own) / spaces.flatdim(given) for own, given in parts}
+        if ratio > 1 and ratio.is_integer() and not others:
+            raise ValueError(
+                f"policy reads {ratio:.0f} observations at once, as under VecFrameStack or "
+                "FrameStackObservation, and such a model cannot be played here"
+            )
+        if ratio != 1 or others:
+            wrapped = ", or under a wrapper such as FilterObservation" * (len(parts) == 1)
+            raise ValueError(
+                f"{other_size}{wrapped}: it has {spaces.flatdim(trained)} observed values, "
+                f"but {here} has {spaces.flatdim(offered)}{advice}"
+            )
+        if spaces.flatten_space(trained) != spaces.flatten_space(offered):
+            warnings.warn(
+                "policy was trained on observations with other bounds, as under "
+                "NormalizeObservation or RescaleObservation, and plays without that wrapper",
+                stacklevel=2,
+            )
 
 
 def _parameters(function: Any) -> frozenset[str]:
@@ -67,7 +104,7 @@ def _parameters(function: Any) -> frozenset[str]:
         return frozenset()
 
 
-def _describe(kind: str, space: spaces.Space[Any]) -> str:
+def _choices(space: Any) -> str:
     if isinstance(space, spaces.MultiDiscrete):
         return f"{space.nvec.max()} choices for each of {space.nvec.size} users"
-    return f"{spaces.flatdim(space)} {'choices' if kind == 'action' else 'observed values'}"
+    return f"{spaces.flatdim(space)} choices"

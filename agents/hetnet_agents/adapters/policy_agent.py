@@ -4,7 +4,7 @@ from typing import Any, cast
 
 import gymnasium
 
-from hetnet_agents.adapters.ids import find_spec
+from hetnet_agents.adapters.ids import STATIC, find_spec, kind_of
 from hetnet_agents.adapters.player import Player
 from hetnet_gym import Allocation, Network
 from hetnet_gym.toolkit import SOLVERS, HetNetEnv, integer, one_of, require_network
@@ -27,7 +27,7 @@ class PolicyAgent(Player):
         self, policy: Any, env_id: str, *, rounds: int | None = None, solver: str = "native"
     ) -> None:
         spec = find_spec(env_id)
-        if spec.kwargs.get("online"):
+        if kind_of(env_id) != STATIC:
             raise ValueError(
                 f"env_id {spec.id} needs a changing world, but an agent gets a Network"
             )

@@ -12,15 +12,10 @@ from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 
 from hetnet_agents.adapters.ids import find_spec
-from hetnet_gym.toolkit import HetNetVectorEnv, Observation, integer
-
-# A single environment's attributes: those that the vector holds for each, and those all share.
-_EACH = {"network": "networks", "allocation": "allocations", "expert": "experts"}
-_SHARED = ("render_mode", "metadata", "spec", "observation_space", "action_space")
-_METHODS = ("action_masks", "expert_action", "render")
+from hetnet_gym.toolkit import Face, HetNetVectorEnv, Observation, integer
 
 
-class SB3VecEnv(VecEnv):
+class SB3VecEnv(Face, VecEnv):
     """`n_envs` episodes stepped together, as a `DummyVecEnv` of monitored environments would.
 
     `env_kwargs` are those of `gymnasium.make_vec`, such as `scenario`, `baseline`, `threads` and
@@ -37,21 +32,22 @@ class SB3VecEnv(VecEnv):
             **env_kwargs,
         )
         self.vector = cast(HetNetVectorEnv, vector)
-        self.spec, self.render_mode = vector.spec, vector.render_mode
+        self.engine, self.spec = self.vector.engine, vector.spec
+        for env in self.vector.envs:
+            env.spec = vector.spec
         super().__init__(n_envs, vector.single_observation_space, vector.single_action_space)
         self.metadata = {key: vector.metadata[key] for key in ("render_modes", "render_fps")}
         self._returns, self._lengths = np.zeros(n_envs), np.zeros(n_envs, np.int64)
         self._actions: NDArray[Any] | None = None
-        self._started, self._start_time = False, time.time()
+        self._start_time = time.time()
 
     def reset(self) -> Observation:
         everyone = np.arange(self.num_envs)
-        if not (self._started and any(self._options)):
+        if not (self.engine.started and any(self._options)):
             observation = self._reset(everyone, self._seeds, {})
         if any(self._options):
             for b, options in enumerate(self._options):
                 observation = self._reset(everyone[b : b + 1], self._seeds, options)
-        self._started = True
         self._reset_seeds()
         self._reset_options()
         return observation
@@ -82,35 +78,30 @@ class SB3VecEnv(VecEnv):
         return self.env_method("render")
 
     def has_attr(self, attr_name: str) -> bool:
-        return attr_name in (*_EACH, *_SHARED, *_METHODS)
+        env = self.vector.envs[0]
+        return hasattr(type(env), attr_name) or attr_name in vars(env)
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
-        if attr_name in _EACH:
-            return self._pick(getattr(self.vector, _EACH[attr_name]), indices)
-        if attr_name in _SHARED:
-            return [getattr(self, attr_name) for _ in self._get_indices(indices)]
-        if attr_name in _METHODS:
-            method = getattr(self.vector, attr_name)
-            return [lambda b=b: method()[b] for b in self._get_indices(indices)]
-        raise AttributeError(f"the environments of an SB3VecEnv have no attribute {attr_name!r}")
+        return [getattr(self.vector.envs[b], attr_name) for b in self._get_indices(indices)]
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
-        raise AttributeError(f"cannot set {attr_name!r}: pass settings to SB3VecEnv as arguments")
+        for b in self._get_indices(indices):
+            setattr(self.vector.envs[b], attr_name, value)
 
     def env_method(
         self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any
     ) -> list[Any]:
-        if method_name not in _METHODS:
-            raise AttributeError(f"SB3VecEnv offers {', '.join(_METHODS)}, not {method_name!r}")
-        results = getattr(self.vector, method_name)(*args, **kwargs)
-        return self._pick([None] * self.num_envs if results is None else results, indices)
+        if method_name == "action_masks" and indices is None:  # at every step of MaskablePPO
+            return list(self.vector.action_masks())
+        if method_name in ("reset", "step"):
+            raise AttributeError(
+                f"the environments move together: use the VecEnv's own {method_name}"
+            )
+        return [method(*args, **kwargs) for method in self.get_attr(method_name, indices)]
 
     def env_is_wrapped(self, wrapper_class: type[Any], indices: VecEnvIndices = None) -> list[bool]:
         """True for `Monitor` alone, whose episode statistics are built in."""
         return [wrapper_class is Monitor for _ in self._get_indices(indices)]
-
-    def _pick(self, values: Any, indices: VecEnvIndices) -> list[Any]:
-        return list(values) if indices is None else [values[b] for b in self._get_indices(indices)]
 
     def _reset(
         self, rows: NDArray[np.intp], seeds: list[int | None] | None, options: dict[str, Any]

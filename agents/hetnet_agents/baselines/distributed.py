@@ -12,17 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from hetnet_gym import Allocation, Network, allocate_power, evaluate
-from hetnet_gym.toolkit import (
-    LN2,
-    Bools,
-    Floats,
-    Ints,
-    best_response,
-    cell_gain,
-    integer,
-    kernel,
-    tables_of,
-)
+from hetnet_gym.toolkit import LN2, Bools, Floats, Ints, cell_gain, integer, tables_of
+from hetnet_gym.toolkit.compiled import best_response, kernel
 
 # The first and last softmax temperature, as shares of a user's own weight.
 HOT, COLD = 0.2, 0.02

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import cvxpy as cp
 import numpy as np
 
-from hetnet_agents.registry import make_agent
+from hetnet_agents.baselines.rules import Nearest
 from hetnet_gym import Allocation, Network
 from hetnet_gym.toolkit import LN2, Floats, Ints
 from hetnet_gym.toolkit.convex import Links, Matrix, cell_sums, power_for, solutions
@@ -15,7 +15,7 @@ class GeometricProgram:
     """The paper's compared approach: the assignment of `nearest`, and `geometric_power`."""
 
     def __init__(self, seed: int = 0) -> None:
-        self.nearest = make_agent("nearest", seed=seed)
+        self.nearest = Nearest(seed)
 
     def allocate(self, network: Network) -> Allocation:
         assignment = self.nearest.allocate(network)

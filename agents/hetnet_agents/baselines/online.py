@@ -1,27 +1,54 @@
 """The online baselines, and online agents made of static agents and of models."""
 
+from dataclasses import dataclass
 from typing import Any
 
+import gymnasium
 import numpy as np
 
+from hetnet_agents.adapters.ids import ONLINE
 from hetnet_agents.adapters.player import Player
-from hetnet_agents.evaluation.episodes import ENV_ID, Rules
-from hetnet_agents.learning.online.sketch import read_assignment, read_snr_db
-from hetnet_agents.registry import Agent
-from hetnet_gym import Allocation
-from hetnet_gym.toolkit import Floats, HetNetEnv, Ints, Observation, checked_links, integer, number
+from hetnet_agents.adapters.reading import read_assignment, read_snr_db
+from hetnet_agents.agents import Agent, checked_allocation
+from hetnet_gym.toolkit import (
+    Bools,
+    Floats,
+    HetNetEnv,
+    Ints,
+    Observation,
+    integer,
+    number,
+)
+
+
+@dataclass(frozen=True)
+class Rules:
+    """What stays the same during an episode, and what a base station knows beforehand."""
+
+    allowed: Bools  # (M, K); K is 1 in CDMA
+    ofdma: bool
+    handover_cost: float
+
+    @classmethod
+    def of(cls, env: gymnasium.Env[Any, Any]) -> "Rules":
+        single = getattr(env, "unwrapped", None)
+        if not isinstance(single, HetNetEnv) or not (engine := single.engine).course.moves:
+            raise ValueError(f"env must be a single {ONLINE}, not {env}")
+        cost = engine.course.settings()["handover_cost"]
+        return cls(engine.tables.allowed[0].copy(), engine.ofdma, cost)
 
 
 class Stay:
     """Every user keeps the cell and subchannel that it starts with."""
 
     def start(self, env: HetNetEnv) -> None:
-        self._action = action_of(env, env.allocation)
+        self._action = env.engine.choices_of(0, env.allocation)
 
-    def act(self, observation: Observation) -> Ints:
+    def act(self, observation: Observation) -> Any:
         return self._action
 
 
+@dataclass
 class Expert:
     """The environment's expert: SortingHat from its own last assignment. Its return is 0."""
 
@@ -41,15 +68,17 @@ class EveryStep:
     def start(self, env: HetNetEnv) -> None:
         self._env = env
 
-    def act(self, observation: Observation) -> Ints:
-        return action_of(self._env, self.agent.allocate(self._env.network))
+    def act(self, observation: Observation) -> Any:
+        network = self._env.network
+        allocation = checked_allocation(network, self.agent.allocate(network))
+        return self._env.engine.choices_of(0, allocation)
 
 
 class OnlinePolicy(Player):
     """A Stable-Baselines3 model of the online environment, or a function of the observation."""
 
     def start(self, env: HetNetEnv) -> None:
-        self._check_fit(env, ENV_ID, env.network)
+        self._check_fit(env, ONLINE, env.network)
         self._env, self._state, self._first = env, None, True
 
     def act(self, observation: Observation) -> Any:
@@ -132,11 +161,3 @@ class Hysteresis:
                 if sinr[best] > (1 if shared else margin) * sinr[k]:
                     channel[j] = best
                 sent[channel[j], i] += power[j]
-
-
-def action_of(env: HetNetEnv, allocation: Allocation) -> Ints:
-    if not isinstance(allocation, Allocation):
-        raise ValueError(f"allocate must return an Allocation, not {type(allocation).__name__}")
-    (links,) = checked_links(env.network, allocation.cell, allocation.channel)
-    action: Ints = links["cell"] * (env.network.n_channels or 1) + links["channel"]
-    return action

@@ -7,22 +7,24 @@ import numpy as np
 from hetnet_agents.seeds import network_rng
 from hetnet_gym import Allocation, Network, allocate_power, sortinghat
 from hetnet_gym.toolkit import (
-    FIRST_BARRIER,
-    SCORE,
     Bools,
     Floats,
     Ints,
-    Records,
     better,
     cell_gain,
     checked_links,
-    find_powers,
     integer,
+    tables_of,
+)
+from hetnet_gym.toolkit.compiled import (
+    FIRST_BARRIER,
+    SCORE,
+    Records,
+    find_powers,
     kernel,
     score_powers,
     solve_cdma,
     subroutine,
-    tables_of,
 )
 
 CDMA_MOVES, OFDMA_MOVES = 20_000, 5_000

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hetnet_agents.registry import make_agent
+from hetnet_agents.baselines.rules import Nearest
 from hetnet_gym import Allocation, Network, evaluate
 from hetnet_gym.toolkit import LN2, Floats, checked_links, integer
 from hetnet_gym.toolkit.convex import Links, ratio
@@ -18,7 +18,7 @@ class Wmmse:
     """The assignment of `nearest` with the powers of `wmmse`: only the power step differs."""
 
     def __init__(self, seed: int = 0, *, iterations: int = 1000) -> None:
-        self.nearest = make_agent("nearest", seed=seed)
+        self.nearest = Nearest(seed)
         self.iterations = integer("iterations", iterations)
 
     def allocate(self, network: Network) -> Allocation:

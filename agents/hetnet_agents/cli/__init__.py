@@ -9,6 +9,7 @@ from contextlib import nullcontext
 from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand, TyperGroup
 
 from hetnet_agents.cli.compare import compare
 from hetnet_agents.cli.output import announce_compilation, say
@@ -20,21 +21,35 @@ BAD_INPUT, INTERRUPTED = 2, 130
 # Typer does not export it, and takes it from Click or has its own, by version.
 UsageError: Any = typer.BadParameter.__mro__[1]
 
+
+class _Command(TyperCommand):
+    def get_params(self, ctx: Any) -> Any:
+        """Typer would print `<bool>` after a switch, its own --help among them."""
+        parameters = super().get_params(ctx)
+        for parameter in parameters:
+            if getattr(parameter, "is_flag", False):
+                parameter.metavar = ""
+        return parameters
+
+
+class _Group(TyperGroup, _Command):
+    pass
+
+
 app = typer.Typer(
+    cls=_Group,
     add_completion=False,
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 for command in (compare, solve, train, reproduce):
-    app.command()(command)
+    app.command(cls=_Command)(command)
 
 
 @app.callback(invoke_without_command=True)
 def hetnet(
     context: typer.Context,
-    version: Annotated[
-        bool, typer.Option("--version", metavar="", help="Print the version.")
-    ] = False,
+    version: Annotated[bool, typer.Option("--version", help="Print the version.")] = False,
 ) -> None:
     """Resource allocation in heterogeneous cellular networks."""
     if version:

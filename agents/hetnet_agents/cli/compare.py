@@ -1,8 +1,7 @@
 """`hetnet compare`."""
 
-from collections.abc import Callable
+from collections.abc import Sequence
 from contextlib import ExitStack
-from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -13,8 +12,6 @@ from hetnet_agents.cli.options import (
     NetworkOption,
     ScenarioChoice,
     choose_agents,
-    is_online,
-    parse_agents,
     refuse_count,
     with_scenario_flags,
 )
@@ -47,7 +44,7 @@ def compare(
     network: NetworkOption = None,
     seed: Annotated[int, Option(metavar="N", help="The agents' seed.")] = 0,
     validation: Annotated[
-        bool, Option("--validation", metavar="", help="Use validation networks, as for tuning.")
+        bool, Option("--validation", help="Use validation networks, as for tuning.")
     ] = False,
     env: Annotated[
         str | None,
@@ -74,8 +71,14 @@ def compare(
     plot: Annotated[Path | None, Option(metavar="FILE", help="Save the plots.")] = None,
 ) -> None:
     """Run agents on the same test networks, and print a table of the results."""
+    from hetnet_agents.adapters.ids import STATIC, kind_of
+    from hetnet_agents.evaluation.episodes import Episodes
+    from hetnet_agents.evaluation.networks import Networks
+    from hetnet_agents.evaluation.run import run
+    from hetnet_agents.registry import QUICK_AGENTS
+    from hetnet_agents.seeds import held_out_seeds
     from hetnet_gym import make_network, sortinghat
-    from hetnet_gym.toolkit import one_of
+    from hetnet_gym.toolkit import integer, one_of
 
     if as_json and form not in (None, "json"):
         raise ValueError(f"--json and --format {form} cannot go together")
@@ -84,26 +87,36 @@ def compare(
         check_output(path, FORMATS)
     check_output(plot, PICTURE_FORMATS)
     refuse_count("--network", network, "--networks ")
-    if is_online(env):
-        run, ofdma = _online(choice, agent, seed, network)
+    kind = kind_of(env)
+    agents = choose_agents(kind, agent or QUICK_AGENTS[kind], seed, env)
+    count = integer("networks" if kind == STATIC else "episodes", networks)
+    cases: Sequence[Any] = held_out_seeds(count, validation)
+    if network is None:
+        task = (
+            Networks(choice.build(env))
+            if kind == STATIC
+            else Episodes(choice.name, **choice.overrides)
+        )
+    elif kind == STATIC:
+        from hetnet_gym.files import load_network
+
+        choice.refuse_beside("--network")
+        task, cases = Networks(None), [load_network(network)]
     else:
-        run, ofdma = _static(choice, agent, seed, network, env)
+        raise ValueError(f"{kind} needs a scenario, so --network cannot go with it")
 
     if jobs not in (None, 1):
         # Compiled here, once and announced, the solvers reach the workers through the cache.
+        ofdma = (task.scenario or cases[0]).n_channels is not None
         sortinghat(make_network("paper-ofdma" if ofdma else "paper-cdma", 0))
     with ExitStack() as stack:
         if ray is not None:
             from hetnet_agents.adapters.ray_cluster import ray_backend
 
             stack.enter_context(ray_backend(ray))
-        comparison = run(
-            networks,
-            seed=seed,
-            validation=validation,
-            jobs=jobs if jobs is not None else 1 if ray is None else -1,
-            progress=stack.enter_context(progress("comparing", 1 if network else networks)),
-        )
+        advance = stack.enter_context(progress("comparing", len(cases)))
+        jobs = jobs if jobs is not None else 1 if ray is None else -1
+        comparison = run(task, agents, cases, seed, jobs, advance)
 
     failures = {label: comparison.failures(label) for label in comparison.results}
     if all(len(failed) == len(comparison.expert) for failed in failures.values()):
@@ -123,39 +136,3 @@ def compare(
     if suffix != ".txt":
         for note in comparison.failure_notes():
             say(note)
-
-
-def _static(
-    choice: ScenarioChoice, specs: list[str] | None, seed: int, path: Path | None, env: str | None
-) -> tuple[Callable[..., Any], bool]:
-    """The comparison, with its agents and scenario filled in; and whether that is OFDMA."""
-    from hetnet_agents.evaluation import run
-    from hetnet_agents.registry import QUICK_AGENTS
-
-    agents = choose_agents(specs or QUICK_AGENTS, seed, env)
-    if path is not None:
-        from hetnet_gym.files import load_network
-
-        choice.refuse_beside("--network")
-    scenario = choice.build(env) if path is None else load_network(path)
-    return partial(run.compare, agents, scenario), scenario.n_channels is not None
-
-
-def _online(
-    choice: ScenarioChoice, specs: list[str] | None, seed: int, path: Path | None
-) -> tuple[Callable[..., Any], bool]:
-    from hetnet_agents import online_registry as registry
-    from hetnet_agents.evaluation.episodes import ENV_ID, Rules, make_env
-    from hetnet_agents.evaluation.online import compare_in
-
-    if path is not None:
-        raise ValueError(f"{ENV_ID} needs a scenario, so --network cannot go with it")
-    agents = parse_agents(
-        specs or registry.DEFAULT_AGENTS,
-        seed,
-        registry.ONLINE_AGENTS,
-        registry.make_online_agent,
-        registry.load_online_agent,
-    )
-    env = make_env(choice.name, **choice.overrides)
-    return partial(compare_in, env, agents), Rules.of(env).ofdma

@@ -3,19 +3,16 @@
 import functools
 import inspect
 import tomllib
-from collections.abc import Callable, Container, Iterable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, TypeVar
+from typing import TYPE_CHECKING, Annotated, Any, cast
 
 from typer import Option
 
 if TYPE_CHECKING:
-    from hetnet_agents.registry import Agent
     from hetnet_gym.scenarios import Scenario
-
-T = TypeVar("T")
 
 JsonOption = Annotated[bool, Option("--json", metavar="", help="Print JSON, and nothing else.")]
 EnvOption = Annotated[
@@ -65,10 +62,10 @@ class ScenarioChoice:
     def build(self, env_id: str | None = None) -> "Scenario":
         """Where no scenario is named: the recipe for a layout file, or else `env_id`'s default."""
         from hetnet_agents.adapters.ids import find_spec
-        from hetnet_gym.toolkit import scenario_or_default
+        from hetnet_gym.toolkit import make_source
 
         pairing_only = env_id is not None and find_spec(env_id).kwargs.get("choose") == "cell"
-        return scenario_or_default(self.name, self.overrides, pairing_only)
+        return cast("Scenario", make_source(self.name, self.overrides, pairing_only))
 
     def refuse_beside(self, flag: str) -> None:
         """Raise if anything was chosen, since `flag` would have it ignored."""
@@ -132,58 +129,31 @@ def parse_settings(settings: Iterable[str]) -> dict[str, Any]:
     return parsed
 
 
-def is_online(env_id: str | None) -> bool:
-    from hetnet_agents.adapters.ids import find_spec
-
-    return env_id is not None and bool(find_spec(env_id).kwargs.get("online"))
-
-
-def choose_agents(choices: Iterable[str], seed: int, env_id: str | None) -> dict[str, "Agent"]:
+def choose_agents(
+    kind: str, choices: Iterable[str], seed: int, env_id: str | None
+) -> dict[str, Any]:
     """The agents of `--agent`, each NAME, NAME:OPTION=VALUE:... or the PATH of a trained one."""
-    from hetnet_agents.registry import AGENTS, make_agent
+    from hetnet_agents.adapters.ids import STATIC
+    from hetnet_agents.registry import as_agent, make, named_agents
 
-    loaded = []
-
-    def load(path: Path) -> "Agent":
-        from hetnet_agents.learning.loading import load_agent
-
-        loaded.append(path)
-        return load_agent(path, env_id)
-
-    def make(name: str, **options: Any) -> "Agent":
-        if name not in AGENTS:
-            from hetnet_agents.online_registry import ONLINE_AGENTS
-
-            if name in ONLINE_AGENTS:
-                raise ValueError(f"{name} is for hetnet compare --env hetnet/Online-v0")
-        return make_agent(name, **options)
-
-    agents = parse_agents(choices, seed, AGENTS, make, load)
-    if env_id is not None and not loaded:
-        raise ValueError("--env goes with --agent PATH; a named agent needs no environment")
-    return agents
-
-
-def parse_agents(
-    choices: Iterable[str],
-    seed: int,
-    names: Container[str],
-    make: Callable[..., T],
-    load: Callable[[Path], T],
-) -> dict[str, T]:
-    agents = {}
+    agents, loaded = {}, False
     for choice in choices:
         name, *settings = choice.split(":")
         path = Path(choice)
-        if name not in names and choice and (path.exists() or path.suffix or path.name != choice):
+        if (
+            name not in named_agents(kind)
+            and choice
+            and (path.exists() or path.suffix or path.name != choice)
+        ):
+            from hetnet_agents.learning.loading import load_agent
+
             if not path.exists():
                 raise ValueError(f"--agent {choice}: there is no such file or folder")
-            agents[choice] = load(path)
+            agents[choice], loaded = as_agent(kind, load_agent(path, env_id)), True
         else:
-            options = {"seed": seed} | parse_settings(settings)
-            if "name" in options:
-                raise ValueError(f"unknown option of {name} 'name'")
-            agents[choice] = make(name, **options)
+            agents[choice] = make(kind, name, **{"seed": seed} | parse_settings(settings))
+    if env_id is not None and kind == STATIC and not loaded:
+        raise ValueError("--env goes with --agent PATH; a named agent needs no environment")
     return agents
 
 

@@ -19,7 +19,7 @@ from hetnet_agents.evaluation.saving import PICTURE_FORMATS
 from hetnet_agents.evaluation.tables import Column, Table
 
 if TYPE_CHECKING:
-    from hetnet_agents.evaluation.outcome import Outcome
+    from hetnet_agents.evaluation.networks import Outcome
     from hetnet_gym import Allocation, Network
 
 MOST_LISTED_USERS = 50
@@ -64,8 +64,9 @@ def solve(
     ] = None,
 ) -> None:
     """Solve one network with one agent."""
+    from hetnet_agents.adapters.ids import STATIC
     from hetnet_agents.cli.gains import network_of_gains
-    from hetnet_agents.evaluation.outcome import run_agent
+    from hetnet_agents.evaluation.networks import run_agent
     from hetnet_gym import files, make_network
 
     check_output(plot, PICTURE_FORMATS)
@@ -76,7 +77,7 @@ def solve(
     ]
     if len(set(named)) < len(named):
         raise ValueError(f"{max(named, key=named.count)} is named twice, and would be overwritten")
-    (player,) = choose_agents([agent], seed, env).values()
+    (player,) = choose_agents(STATIC, [agent], seed, env).values()
     reading = {"db": db, "loss": loss, "transpose": transpose, "variable": variable}
     reading |= {"header": header, "index": index}
     reading = {name: value for name, value in reading.items() if value is not None}
@@ -154,8 +155,8 @@ def _table(agent: str, network: "Network", allocation: "Allocation", outcome: "O
     """A row for each user; for each tier, if there are many users."""
     import numpy as np
 
-    from hetnet_agents.evaluation.paired import size_in_words
-    from hetnet_agents.evaluation.result import NOTHING
+    from hetnet_agents.evaluation.networks import NOTHING
+    from hetnet_agents.evaluation.results import size_in_words
 
     tiers = network.tier or ("cell",) * network.n_cells
     rows = [

@@ -12,7 +12,6 @@ from hetnet_agents.cli.options import (
     JsonOption,
     ScenarioChoice,
     choose_agents,
-    is_online,
     parse_settings,
     with_scenario_flags,
 )
@@ -54,37 +53,31 @@ def train(
     from hetnet_agents.learning.extra import require_train_extra
 
     require_train_extra("hetnet train")
+    from hetnet_agents.adapters.ids import STATIC, kind_of
+    from hetnet_agents.learning import training
+
     settings = parse_settings(option or ())
     for name in settings.keys() & _OWN_FLAGS:
         raise ValueError(f"{name} is not set with --option; see hetnet train --help")
     command = shlex.join(["hetnet", *sys.argv[1:]]) if sys.argv[1:2] == ["train"] else None
-    settings |= {"seed": seed, "command": command}
-    trainer: Any
-    scenario: Any
-    if is_online(env):
-        from hetnet_agents.learning.online.fitting import DEFAULT_STEPS
-        from hetnet_agents.learning.online.fitting import train_online as trainer
-
-        if imitate is not None:
-            raise ValueError(f"--imitate does not apply to {env}")
-        scenario, name = [choice.name, *mix] if mix else choice.name, "online"
-        settings |= choice.overrides
+    settings |= {"seed": seed, "command": command, "env_id": env}
+    if imitate is not None:
+        settings["imitate"] = choose_agents(STATIC, [imitate], seed, None)
+    first: Any = choice.name
+    if (kind := kind_of(env)) == STATIC:
+        first = choice.build(env)
     else:
-        from hetnet_agents.learning.training import DEFAULT_STEPS
-        from hetnet_agents.learning.training import train as trainer
+        settings |= choice.overrides
+    scenarios, name = [first, *(mix or ())], first.name if kind == STATIC else "online"
 
-        scenario = [choice.build(env), *(mix or ())]
-        name, settings["env_id"] = scenario[0].name, env
-        if imitate is not None:
-            settings["imitate"] = choose_agents([imitate], seed, None)
-
-    total = DEFAULT_STEPS if steps is None else steps
+    total = training.METHODS[kind].DEFAULT_STEPS if steps is None else steps
     if cells := choice.overrides.get("cells"):
         name += "-" + Path(str(cells)).name.partition(".")[0]
     folder = output or Path("runs", f"{name}-{seed}")
     try:
         with progress("training", total) as advance:
-            run = trainer(folder, scenario, total, progress=_telling(advance, total), **settings)
+            settings["progress"] = _telling(advance, total)
+            run = training.train(folder, scenarios, total, **settings)
     except KeyboardInterrupt:
         say("interrupted: the same command resumes from the last checkpoint")
         raise

@@ -1,54 +1,61 @@
 """The picture of a comparison."""
 
-from typing import TYPE_CHECKING
+from collections.abc import Mapping
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from hetnet_gym.toolkit.drawing import GREY, line_style, plain, styled
+from hetnet_agents.evaluation.tables import Column
+from hetnet_gym.toolkit import Floats
+from hetnet_gym.toolkit.drawing import GREY, Picture, line_style, plain, styled
 
-if TYPE_CHECKING:
-    from hetnet_agents.evaluation.result import Comparison
+Summary = Mapping[str, Mapping[str, float]]
 
 
-def row_names(summary: dict[str, dict[str, float]]) -> list[str]:
-    return [
+def plot_results(
+    title: str, summary: Summary, panels: Mapping[str, Column], demand_met: Mapping[str, Floats]
+) -> Figure:
+    """Bars for each of `panels`, which go by label, and then any shares of demand met."""
+    names = [
         plain(agent, 28) + (f" ({row['failures']} failed)" if row["failures"] else "")
         for agent, row in summary.items()
     ]
-
-
-def plot_comparison(comparison: "Comparison") -> Figure:
-    summary = comparison.summary()
-    names = row_names(summary)
     with styled():
-        figure = Figure(figsize=(12, max(3.6, 1.5 + 0.32 * len(names))), layout="constrained")
-        bars, intervals, shares = figure.subplots(1, 3, width_ratios=(1, 1, 1.15))
-        lines = []
-        for i, (agent, row) in enumerate(summary.items()):
-            style = line_style(i)
-            colour = style["color"]
-            if np.isfinite(row["throughput"]):
-                bars.bar_label(bars.barh(i, row["throughput"], 0.6, color=colour), fmt=" {:.1f}")
-            intervals.plot([row["difference_low"], row["difference_high"]], [i, i], "|-", c=colour)
-            intervals.plot(row["difference"], i, "o", color=colour, markersize=4)
-            met = 100 * np.sort(comparison.demand_met(agent))
-            below = np.linspace(0, 100, len(met) + 1)
-            lines += shares.step(np.concatenate([[0], met]), below, where="post", **style)
-
-        rows = {"ylim": (len(names) - 0.5, -0.5), "yticks": range(len(names))}
-        bars.set(xlabel="mean throughput (bit/s/Hz)", xmargin=0.15, **rows)
-        bars.set_yticklabels(names)
-        intervals.set(
-            xlabel="objective minus SortingHat's, 95% interval\n(lower is better)", **rows
-        )
-        intervals.tick_params(labelleft=False)
-        intervals.axvline(0, color=GREY, linewidth=1, zorder=0)
-        intervals.grid(axis="y")
-        shares.set(xlabel="demand met (%)", ylabel="users with at most that (%)", ylim=(0, 100))
-        shares.grid()
-        legend = shares.legend(lines, ["-"] * len(lines), loc="upper left", bbox_to_anchor=(1, 1))
-        for text, name in zip(legend.get_texts(), names, strict=True):
-            text.set_text(name)
-        figure.suptitle(plain(comparison.title()))
+        figure = Picture(figsize=(12, max(3.6, 1.5 + 0.32 * len(names))), layout="constrained")
+        axes = figure.subplots(1, len(panels) + bool(demand_met))
+        for ax, (label, column) in zip(axes, panels.items(), strict=False):
+            _bars(ax, summary, column)
+            ax.set_yticks(range(len(names)), names)
+            ax.set(xlabel=label, ylim=(len(names) - 0.5, -0.5))
+            ax.tick_params(labelleft=ax is axes[0])
+        if demand_met:
+            _distributions(axes[-1], demand_met, names)
+        figure.suptitle(plain(title))
     return figure
+
+
+def _bars(ax: Axes, summary: Summary, column: Column) -> None:
+    for i, row in enumerate(summary.values()):
+        value, *ends = (row[key] for key in column.keys)
+        if np.isfinite(value):
+            error = np.abs(np.subtract(ends, value))[:, None] if ends else None
+            bar = ax.barh(i, value, 0.6, color=line_style(i)["color"], xerr=error)
+            ax.bar_label(bar, fmt=f"{{:{column.format}}}", padding=3)
+    ax.set_xmargin(0.22)
+    if column.interval:
+        ax.use_sticky_edges = False
+        ax.axvline(0, color=GREY, linewidth=1, zorder=0)
+
+
+def _distributions(ax: Axes, demand_met: Mapping[str, Floats], names: list[str]) -> None:
+    lines = []
+    for i, met in enumerate(demand_met.values()):
+        below = np.linspace(0, 100, len(met) + 1)
+        lines += ax.step(np.r_[0, 100 * np.sort(met)], below, where="post", **line_style(i))
+    ax.set(xlabel="demand met (%)", ylabel="users with at most that (%)", ylim=(0, 100))
+    ax.grid()
+    # Matplotlib would drop a label that starts with an underscore.
+    legend = ax.legend(lines, ["-"] * len(lines), loc="upper left", bbox_to_anchor=(1, 1))
+    for text, name in zip(legend.get_texts(), names, strict=True):
+        text.set_text(name)

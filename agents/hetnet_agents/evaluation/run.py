@@ -1,27 +1,69 @@
-"""Running agents on the same networks."""
+"""Running agents on the same networks, or in the same episodes."""
 
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
-from typing import Any, TypeVar
+from typing import Any, ClassVar, Protocol
 
 import joblib
 
-from hetnet_agents.baselines.rules import SortingHat
-from hetnet_agents.evaluation.outcome import Outcome, try_agent
-from hetnet_agents.evaluation.result import Comparison
-from hetnet_agents.registry import QUICK_AGENTS, Agent, make_agent
+from hetnet_agents.adapters.ids import ONLINE, STATIC
+from hetnet_agents.agents import Agent
+from hetnet_agents.evaluation.episodes import Episodes, OnlineComparison
+from hetnet_agents.evaluation.networks import Comparison, Networks
+from hetnet_agents.registry import QUICK_AGENTS, labelled, make
 from hetnet_agents.seeds import held_out_seeds
-from hetnet_gym import Network, Scenario, make_network
-from hetnet_gym.scenarios import describe
-from hetnet_gym.toolkit import integer, scenario_or_default
+from hetnet_gym import Network, Scenario
+from hetnet_gym.scenarios import ScenarioLike
+from hetnet_gym.toolkit import integer, make_source
 
 Agents = str | Agent | Iterable[str | Agent] | Mapping[str, str | Agent]
-T = TypeVar("T")
+
+
+class Task(Protocol):
+    """What agents are compared on."""
+
+    kind: ClassVar[str]  # which agents play it
+
+    @property
+    def comparison(self) -> Callable[..., Any]:
+        """The subclass of `Paired` that holds its results."""
+
+    def describe(self) -> dict[str, Any] | None:
+        """Its settings, as JSON can hold them."""
+
+    def play(self, agents: Sequence[Any], case: Any) -> Sequence[Any]:
+        """Each agent's result on one case: a seed, or a given network. The expert comes first."""
+
+
+def run(
+    task: Task,
+    agents: object,
+    cases: Sequence[Any],
+    seed: int = 0,
+    jobs: int = 1,
+    progress: Callable[[], object] | None = None,
+) -> Any:
+    """The comparison of `agents` on `cases`. The expert always plays, and only once."""
+    seed = integer("seed", seed, 0)
+    players, expert = labelled(task.kind, agents, seed), make(task.kind, "sortinghat", seed)
+    others = {k: a for k, a in players.items() if not (type(a) is type(expert) and a == expert)}
+    play = joblib.delayed(partial(task.play, [expert, *others.values()]))
+    pool = joblib.Parallel(-1 if jobs == -1 else integer("jobs", jobs), return_as="generator")
+    rows = []
+    for row in pool(map(play, cases)):
+        rows.append(row)
+        if progress is not None:
+            progress()
+    of_expert, *columns = zip(*rows, strict=True)
+    results = dict.fromkeys(players, of_expert) | dict(zip(others, columns, strict=True))
+    settings = task.describe()
+    seeds = None if settings is None else tuple(cases)
+    return task.comparison(results, of_expert, settings, seeds, seed)
 
 
 def compare(
-    agents: Agents = QUICK_AGENTS,
+    agents: Agents = QUICK_AGENTS[STATIC],
     scenario: str | os.PathLike[str] | Scenario | Network | Sequence[Network] | None = None,
     networks: int = 100,
     *,
@@ -49,95 +91,49 @@ def compare(
         progress: Called after each network.
         overrides: Settings of the scenario, as for `make_network`.
     """
-    seed = integer("seed", seed, 0)
-    count = integer("networks", networks)
-    players = labelled(agents, partial(_as_agent, seed=seed))
+    cases: Sequence[Any] = held_out_seeds(integer("networks", networks), validation)
+    if not isinstance(scenario, str | os.PathLike | Scenario | None):
+        cases = list(scenario) if isinstance(scenario, Sequence) else [scenario]
+        if not cases or not all(isinstance(network, Network) for network in cases):
+            raise ValueError(
+                "scenario must be a name, a Scenario, a TOML file, a Network or a list of "
+                f"Networks, not {type(scenario).__name__}"
+            )
+        scenario = cases[0]
+    source = make_source(scenario, overrides)
+    task = Networks(source if isinstance(source, Scenario) else None)
+    comparison: Comparison = run(task, agents, cases, seed, jobs, progress)
+    return comparison
 
-    sources: Sequence[Network | tuple[Scenario, int]]
-    if isinstance(scenario, str | os.PathLike | Scenario | None):
-        recipe = scenario_or_default(scenario, overrides)
-        seeds = held_out_seeds(count, validation)
-        sources, description = [(recipe, s) for s in seeds], describe(recipe)
-    else:
-        sources = _given_networks(scenario, overrides)
-        seeds, description = None, None
 
-    # SortingHat always runs, since every agent is measured against it.
-    expert = SortingHat(seed)
-    running = list(players.values())
-    at = next((i for i, a in enumerate(running) if type(a) is SortingHat and a == expert), None)
-    if at is None:
-        running.append(expert)
+def compare_online(
+    agents: object = QUICK_AGENTS[ONLINE],
+    scenario: ScenarioLike | None = None,
+    episodes: int = 100,
+    *,
+    seed: int = 0,
+    validation: bool = False,
+    jobs: int = 1,
+    progress: Callable[[], object] | None = None,
+    **settings: Any,
+) -> OnlineComparison:
+    """Play agents through the same test episodes of `hetnet/Online-v0`.
 
-    columns = run_all(partial(_run_network, running), sources, jobs, progress)
-    return Comparison(
-        results=dict(zip(players, columns, strict=False)),
-        expert=columns[-1 if at is None else at],
-        scenario=description,
-        seeds=seeds,
-        agent_seed=seed,
+    An agent that fails in an episode is recorded, and the comparison goes on.
+
+    Args:
+        agents: One, a list, or a dict by label. Each is a name, an online agent, a static agent,
+            a Stable-Baselines3 model or a function of the observation.
+        scenario: As for the environment.
+        episodes: How many. Episode i has the seed 2**40 + i.
+        seed: The seed of the agents that are given by name.
+        validation: Play validation episodes, with seeds 2**41 + i, as for tuning an agent.
+        jobs: Processes to share the episodes, as for `compare`.
+        progress: Called after each episode.
+        settings: Arguments of the environment, such as `handover_cost` and `n_users`.
+    """
+    seeds = held_out_seeds(integer("episodes", episodes), validation)
+    comparison: OnlineComparison = run(
+        Episodes(scenario, **settings), agents, seeds, seed, jobs, progress
     )
-
-
-def run_all(
-    run: Callable[[Any], Sequence[T]],
-    sources: Iterable[Any],
-    jobs: int,
-    progress: Callable[[], object] | None,
-) -> list[tuple[T, ...]]:
-    """`run` gives every agent's result on one source. This gives each agent's on all of them."""
-    pool = joblib.Parallel(-1 if jobs == -1 else integer("jobs", jobs), return_as="generator")
-    rows = []
-    for row in pool(map(joblib.delayed(run), sources)):
-        rows.append(row)
-        if progress is not None:
-            progress()
-    return list(zip(*rows, strict=True))
-
-
-def labelled(agents: object, convert: Callable[[Any], T]) -> dict[str, T]:
-    """Agents by label: a name, or an object's `name` or class, numbered where it repeats."""
-    entries: list[tuple[object, Any]]
-    if isinstance(agents, Mapping):
-        entries = list(agents.items())
-    else:
-        several = isinstance(agents, Iterable) and not isinstance(agents, str)
-        listed: list[Any] = list(agents) if several else [agents]  # type: ignore[call-overload]
-        entries = [
-            (a if isinstance(a, str) else getattr(a, "name", type(a).__name__), a) for a in listed
-        ]
-    if not entries:
-        raise ValueError("agents must hold at least one agent")
-    players: dict[str, T] = {}
-    for name, agent in entries:
-        label, repeat = str(name), 1
-        while label in players:
-            repeat += 1
-            label = f"{name} ({repeat})"
-        players[label] = convert(agent)
-    return players
-
-
-def _as_agent(agent: str | Agent, seed: int) -> Agent:
-    if isinstance(agent, str):
-        return make_agent(agent, seed)
-    if isinstance(agent, type) or not callable(getattr(agent, "allocate", None)):
-        raise ValueError(f"agents must be names or objects with an allocate method, not {agent!r}")
-    return agent
-
-
-def _given_networks(given: object, overrides: Mapping[str, Any]) -> list[Network]:
-    networks: list[Any] = list(given) if isinstance(given, Sequence) else [given]
-    if not networks or not all(isinstance(network, Network) for network in networks):
-        raise ValueError(
-            "scenario must be a name, a Scenario, a TOML file, a Network or a list of Networks, "
-            f"not {type(given).__name__}"
-        )
-    if overrides:
-        raise ValueError(f"{', '.join(overrides)} cannot be set on a given Network")
-    return networks
-
-
-def _run_network(agents: Sequence[Agent], source: Network | tuple[Scenario, int]) -> list[Outcome]:
-    network = source if isinstance(source, Network) else make_network(*source)
-    return [try_agent(agent, network) for agent in agents]
+    return comparison

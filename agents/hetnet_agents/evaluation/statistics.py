@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hetnet_gym.toolkit import real_array
+from hetnet_gym.toolkit import Floats, real_array
 
 RESAMPLES = 10_000
 
@@ -40,3 +40,17 @@ def jain_index(values: ArrayLike) -> float:
         return math.nan
     x = x / x.max()
     return float(x.sum() ** 2 / (len(x) * (x @ x)))
+
+
+def known(values: Floats) -> Floats:
+    """Those that are not NaN."""
+    return values[~np.isnan(values)]
+
+
+def mean(values: Floats) -> float:
+    return float(np.mean(values)) if len(values) else math.nan
+
+
+def percentile(values: Floats, percent: float) -> float:
+    """Of the known values; NaN if there is none."""
+    return float(np.percentile(known(values), percent)) if len(known(values)) else math.nan

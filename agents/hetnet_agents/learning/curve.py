@@ -47,13 +47,12 @@ def curve_table(curve: Sequence[Point]) -> Table:
 
 def plot_curves(curves: dict[str, Sequence[Point]], title: str) -> "Figure":
     """Returns against steps, each with its interval, and SortingHat as the line at 0."""
-    from matplotlib.figure import Figure
     from matplotlib.ticker import EngFormatter
 
-    from hetnet_gym.toolkit.drawing import INK, line_style, plain, styled
+    from hetnet_gym.toolkit.drawing import INK, Picture, line_style, plain, styled
 
     with styled():
-        figure = Figure((6.4, 3.8), layout="constrained")
+        figure = Picture((6.4, 3.8), layout="constrained")
         ax = figure.subplots()
         ax.axhline(0, color=INK, linewidth=1, label="SortingHat")
         for index, (label, curve) in enumerate(curves.items()):

@@ -2,35 +2,45 @@
 
 import os
 import zipfile
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+from hetnet_agents.adapters.ids import ONLINE, STATIC, kind_of
 from hetnet_agents.adapters.policy_agent import PolicyAgent
-from hetnet_agents.learning.extra import require_train_extra
-from hetnet_agents.learning.runs import POLICY_FILE
+from hetnet_agents.baselines.online import OnlinePolicy
+from hetnet_agents.learning.online import agent as online
 from hetnet_agents.learning.sequential.agent import TrainedAgent
-from hetnet_agents.learning.sequential.scorer import Scorer
-from hetnet_agents.registry import Agent
+from hetnet_agents.learning.sequential.scorer import KIND, Scorer
+from hetnet_agents.learning.tensors import load_tensors, policy_file
+from hetnet_agents.learning.zipped import load_model
 
-# What only training needs, and what often fails to load under another version of Python.
-_UNUSED = ("learning_rate", "lr_schedule", "clip_range", "clip_range_vf", "exploration_schedule")
+# By the format that a file names: the kind of task, and how to make an agent of the file and an id.
+_POLICIES: dict[str, tuple[str, Callable[[Path, str | None], object]]] = {
+    KIND: (STATIC, lambda file, env_id: TrainedAgent(Scorer.load(file), env_id)),
+    online.KIND: (ONLINE, lambda file, _: online.Learned(file)),
+}
 
 
-def load_agent(path: str | os.PathLike[str], env_id: str | None = None) -> Agent:
+def load_agent(path: str | os.PathLike[str], env_id: str | None = None) -> Any:
     """The agent in a training run's folder, a safetensors file or a Stable-Baselines3 zip file.
 
-    A zip file holds pickled objects, so loading it can run any code: load only those you trust.
-    The other two hold only numbers and text, and need no PyTorch.
+    A zip file and its `VecNormalize` statistics hold pickled objects, so loading them can run any
+    code: load only those you trust. The other two hold only numbers and text.
 
     Args:
         path: The folder or file.
         env_id: The environment that it plays. A zip file does not say, and so needs it.
     """
-    file = Path(path, POLICY_FILE) if Path(path).is_dir() else Path(path)
+    file = policy_file(path)
     if not file.is_file():
         raise ValueError(f"cannot read {file}: there is no such file")
     if file.suffix.lower() == ".safetensors":
-        return TrainedAgent(Scorer.load(file), env_id)
+        formats = [
+            name for name, (kind, _) in _POLICIES.items() if not env_id or kind == kind_of(env_id)
+        ]
+        _, build = _POLICIES[load_tensors(file, *formats)[1]["format"]]
+        return build(file, env_id)
     if not zipfile.is_zipfile(file):
         raise ValueError(
             f"cannot read {file}: an agent is the folder or the .safetensors file of a training "
@@ -38,23 +48,5 @@ def load_agent(path: str | os.PathLike[str], env_id: str | None = None) -> Agent
         )
     if env_id is None:
         raise ValueError(f"{file} needs the id of the environment that it was trained on (--env)")
-    return PolicyAgent(load_policy(file), env_id)
-
-
-def load_policy(file: Path) -> Any:
-    """The policy alone, which is built alike whatever algorithm trained it."""
-    require_train_extra("a Stable-Baselines3 model")
-    from stable_baselines3.common.save_util import load_from_zip_file
-
-    try:
-        data, parameters, _ = load_from_zip_file(
-            file, custom_objects=dict.fromkeys(_UNUSED), device="cpu"
-        )
-        if data is None or "policy" not in parameters:
-            raise ValueError("it holds no Stable-Baselines3 model")
-        spaces = data["observation_space"], data["action_space"]
-        policy = data["policy_class"](*spaces, lambda _: 0.0, **data["policy_kwargs"])
-        policy.load_state_dict(parameters["policy"])
-    except Exception as error:  # unpickling can raise anything
-        raise ValueError(f"cannot read {file}: {error}") from error
-    return policy
+    model = load_model(file)
+    return PolicyAgent(model, env_id) if kind_of(env_id) == STATIC else OnlinePolicy(model)

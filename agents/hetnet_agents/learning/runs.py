@@ -8,13 +8,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from hetnet_agents.learning.curve import Point, curve_table, plot_curves
-from hetnet_agents.learning.tensors import Arrays, load_tensors, save_tensors
+from hetnet_agents.learning.tensors import POLICY_FILE, Arrays, load_tensors, save_tensors
 from hetnet_gym.toolkit import atomic_path
 
 if TYPE_CHECKING:
     import torch
 
-POLICY_FILE = "policy.safetensors"
 CHECKPOINT_FILE = "checkpoint.safetensors"
 LOG_FOLDER = "tensorboard"
 _CHECKPOINT = "training checkpoint"

@@ -2,7 +2,8 @@
 
 import json
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,8 @@ _ELSEWHERE = {
     "candidate policy": ", but one for the sequential environments",
     "online policy": ", but one for --env hetnet/Online-v0",
 }
+POLICY_FILE = "policy.safetensors"
+SHIPPED = Path(__file__).with_name("weights")
 Arrays = dict[str, NDArray[Any]]
 
 
@@ -47,3 +50,29 @@ def load_tensors(path: str | os.PathLike[str], *kinds: str) -> tuple[Arrays, dic
         raise ValueError(f"cannot read {path}: it is no sound safetensors file ({error})") from None
     except ValueError as error:
         raise ValueError(f"cannot read {path}: {error}") from None
+
+
+def policy_file(path: str | os.PathLike[str]) -> Path:
+    """A policy's file, given itself or its run's folder."""
+    if not isinstance(path, str | os.PathLike):
+        raise ValueError(f"weights must be a path, not {path!r}")
+    return Path(path, POLICY_FILE) if Path(path).is_dir() else Path(path)
+
+
+def load_weights(
+    path: str | os.PathLike[str],
+    kind: str,
+    features: Sequence[str],
+    shapes: Callable[[Arrays], dict[str, tuple[int, ...]]],
+) -> tuple[Arrays, dict[str, Any]]:
+    """A policy's weights and record. `shapes` gives those that its arrays must have."""
+    weights, record = load_tensors(policy_file(path), kind)
+    if record.get("features") != list(features):
+        raise ValueError(f"cannot use {path}: it was trained on other features")
+    if not isinstance(record.get("settings", {}), dict):
+        raise ValueError(f"cannot use {path}: its record of settings is damaged")
+    if {name: array.shape for name, array in weights.items()} != shapes(weights):
+        raise ValueError(f"cannot use {path}: its arrays are not those of this {kind}")
+    if not all(np.isfinite(array).all() for array in weights.values()):
+        raise ValueError(f"cannot use {path}: some of its weights are not finite")
+    return weights, record

@@ -6,14 +6,12 @@ user b's cell to user a, and 0 where a is b. Blocks meet only in the cells' limi
 
 import math
 
-import numpy as np
-
-from hetnet_gym._jit import subroutine
+from hetnet_gym._jit import record_type, subroutine
 from hetnet_gym.model.rates import LN2
 from hetnet_gym.model.tables import Floats, Records
 from hetnet_gym.solvers.native.rows import add_row, invert, set_row
 
-STREAM = np.dtype(
+STREAM = record_type(
     [
         ("user", "i8"),
         ("power_limit", "i8"),  # the cell's rows in the table of limits
@@ -33,7 +31,7 @@ STREAM = np.dtype(
         ("own_slope", "f8"),  # d rate / d own power
         ("heard_slope", "f8"),  # d rate / d heard
         ("mixed", "f8"),  # the Hessian's term in own power and heard
-        ("diagonal", "f8"),  # its term in own power alone
+        ("curvature", "f8"),  # its term in own power alone
         ("concavity", "f8"),  # the diagonal of its negative part
         ("shift", "f8"),  # the multiple of that which is added; kept by a block's first user
         ("gradient", "f8"),
@@ -45,7 +43,7 @@ STREAM = np.dtype(
         ("new_rate", "f8"),
     ]
 )
-LIMIT = np.dtype(
+LIMIT = record_type(
     [
         ("bound", "f8"),
         ("used", "f8"),
@@ -91,7 +89,7 @@ def linearise(
         stiffness = stream.room_price * per_room
         convex, concave = worth * per_total**2, worth * (per_heard**2 - per_total**2)
         stream.mixed = stream.gain * (convex - stiffness * stream.target)
-        stream.diagonal = stream.gain**2 * (convex + stiffness) + stream.floor_price * per_power
+        stream.curvature = stream.gain**2 * (convex + stiffness) + stream.floor_price * per_power
         stream.concavity = -convex * stream.gain**2 if convex < 0.0 else 0.0
         stream.gradient = stream.cost - stream.weight * stream.own_slope
         stream.gradient += barrier * (stream.gain * per_room - per_power)
@@ -112,7 +110,7 @@ def linearise(
     for a in range(n):
         for j in range(n):
             hessian[a, j] += block[j].mixed * cross[j, a]
-        hessian[a, a] += block[a].diagonal
+        hessian[a, a] += block[a].curvature
 
 
 @subroutine

@@ -8,12 +8,12 @@ import math
 
 import numpy as np
 
-from hetnet_gym._jit import kernel, subroutine
+from hetnet_gym._jit import kernel, record_type, subroutine
 from hetnet_gym.model.rates import LN2, capacity, deliver, total_up
 from hetnet_gym.model.tables import Floats, Ints, Record, Records
 
 # One user of the cell being solved. At level x it takes clip(slope * x - offset, 0, cap).
-VESSEL = np.dtype(
+VESSEL = record_type(
     [(name, "f8") for name in ("gain", "weight", "need", "power", "slope", "offset", "cap")]
 )
 

@@ -9,36 +9,23 @@ import math
 
 import numpy as np
 
-from hetnet_gym._jit import kernel, subroutine
+from hetnet_gym._jit import kernel, record_type, subroutine
 from hetnet_gym.model.rates import LN2
 from hetnet_gym.model.tables import Floats, Ints, Records
+from hetnet_gym.solvers.prices.formulas import best_response
 
 # As shares of a typical user's weight.
 TEMPERATURES = (0.3, 0.1, 0.03, 0.01)
 
 # One user at one of its candidate cells.
-OFFER = np.dtype(
+OFFER = record_type(
     [("cell", "i8")]
     + [(name, "f8") for name in ("snr", "cost", "power", "rate", "share", "bend", "tilt")]
 )
-PRICE = np.dtype(
-    [(name, "f8") for name in ("value", "last", "bound", "unit", "excess", "diagonal", "damping")]
+PRICE = record_type(
+    [(name, "f8") for name in ("value", "last", "bound", "unit", "excess", "curvature", "damping")]
     + [(name, "f8") for name in ("step", "residual", "direction", "product")]
 )
-
-
-@subroutine
-def best_response(snr: float, level: float, demand: float, enough: float) -> tuple[float, float]:
-    """The power and rate that maximise `worth * rate - cost * power`, up to the demand.
-
-    `level` is `worth / (cost * ln 2)`, and `enough` the SINR that meets the demand.
-    """
-    sinr = level * snr - 1.0
-    if sinr <= 0.0:
-        return 0.0, 0.0
-    if sinr < enough:
-        return sinr / snr, math.log(1.0 + sinr) * (1.0 / LN2)
-    return enough / snr, demand
 
 
 @subroutine
@@ -90,13 +77,13 @@ def _precondition(offers: Records, prices: Records, temperature: float) -> None:
         # Where the dual is flat, damping limits a step to about the price's own size.
         price.damping = (abs(price.excess) + 1e-9 * price.bound) / (price.value + price.unit)
         free = price.bound > 0.0 and (price.value > 0.0 or price.excess > 0.0)
-        price.diagonal = price.damping if free else math.inf
+        price.curvature = price.damping if free else math.inf
     for j in range(len(offers)):
         for c in range(offers.shape[1]):
             o = offers[j, c]
             spread, bend = o.share * (1.0 - o.share) / temperature, o.share * o.bend
-            prices[2 * o.cell].diagonal += spread * o.power**2 + bend * o.tilt**2
-            prices[2 * o.cell + 1].diagonal += spread * o.rate**2 + bend
+            prices[2 * o.cell].curvature += spread * o.power**2 + bend * o.tilt**2
+            prices[2 * o.cell + 1].curvature += spread * o.rate**2 + bend
 
 
 @subroutine
@@ -134,7 +121,7 @@ def _newton_step(offers: Records, prices: Records, temperature: float) -> float:
     for r in range(len(prices)):
         price = prices[r]
         price.step, price.residual = 0.0, price.excess
-        price.direction = price.excess / price.diagonal
+        price.direction = price.excess / price.curvature
         size += price.residual * price.direction
     small = 3e-2 * size
     for _ in range(25):
@@ -147,10 +134,10 @@ def _newton_step(offers: Records, prices: Records, temperature: float) -> float:
             price = prices[r]
             price.step += length * price.direction
             price.residual -= length * price.product
-            size += price.residual**2 / price.diagonal
+            size += price.residual**2 / price.curvature
         for r in range(len(prices)):
             price = prices[r]
-            price.direction = price.residual / price.diagonal + size / last_size * price.direction
+            price.direction = price.residual / price.curvature + size / last_size * price.direction
     return decrease
 
 

@@ -9,7 +9,7 @@ from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
-from numba import types
+from numba import config, types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
@@ -47,7 +47,13 @@ def _row_update(accumulate: bool) -> Callable[[Floats, int, float, Floats, int, 
         index = types.intp
         return types.void(out, index, types.float64, source, index, index, index), emit
 
-    return intrinsic(typer)  # type: ignore[no-any-return]
+    def in_python(
+        out: Floats, a: int, scale: float, source: Floats, b: int, lo: int, hi: int
+    ) -> None:
+        lanes = slice(lo & -LANES, padded(hi))
+        out[a, lanes] = scale * source[b, lanes] + (out[a, lanes] if accumulate else 0.0)
+
+    return in_python if config.DISABLE_JIT else intrinsic(typer)
 
 
 # set_row(out, a, scale, source, b, lo, hi) is out[a, lo:hi] = scale * source[b, lo:hi], with lo

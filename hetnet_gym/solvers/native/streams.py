@@ -2,14 +2,12 @@
 
 import math
 
-import numpy as np
-
-from hetnet_gym._jit import subroutine
+from hetnet_gym._jit import record_type, subroutine
 from hetnet_gym.model.rates import LN2, capacity, layer
 from hetnet_gym.model.tables import Floats, Ints, Record, Records
 from hetnet_gym.solvers.native.blocks import listen
 
-SITE = np.dtype(
+SITE = record_type(
     [("count", "i8"), ("power_limit", "i8"), ("backhaul_limit", "i8"), ("demand", "f8")]
 )
 

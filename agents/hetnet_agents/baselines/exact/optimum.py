@@ -22,6 +22,8 @@ class Optimum:
         optimal: Whether that allocation is proven optimal; never in OFDMA.
     """
 
+    proves_bounds = True  # so a comparison calls `solve`
+
     def __init__(self, seed: int = 0, *, time_limit: float = 60.0, moves: int = 50_000) -> None:
         self.seed = integer("seed", seed, 0)
         self.time_limit = number("time_limit", time_limit)

@@ -2,21 +2,18 @@
 
 import os
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from hetnet_agents.evaluation.episodes import Rules
+from hetnet_agents.baselines.online import Rules
 from hetnet_agents.learning.online.features import FEATURES
 from hetnet_agents.learning.online.sketch import read_sketch
 from hetnet_agents.learning.online.turns import SHAPES, Scorer, Turns, decide
-from hetnet_agents.learning.runs import POLICY_FILE
-from hetnet_agents.learning.tensors import load_tensors, save_tensors
+from hetnet_agents.learning.tensors import SHIPPED, load_weights, save_tensors
 from hetnet_gym.toolkit import HetNetEnv, Ints, Observation, number
 
 KIND = "online policy"
-SHIPPED = Path(__file__).parent.with_name("weights")
 PAYBACK = 2.5
 
 
@@ -65,13 +62,5 @@ def save_scorer(scorer: Scorer, path: str | os.PathLike[str], record: Mapping[st
 
 
 def load_scorer(path: str | os.PathLike[str]) -> Scorer:
-    if not isinstance(path, str | os.PathLike):
-        raise ValueError(f"weights must be a path, not {path!r}")
-    arrays, record = load_tensors(Path(path, POLICY_FILE) if os.path.isdir(path) else path, KIND)
-    # Compiled code trusts these shapes.
-    shapes = {name: array.shape for name, array in arrays.items()}
-    if record.get("features") != list(FEATURES) or shapes != SHAPES:
-        raise ValueError(f"cannot use {path}: it was trained on other features or another network")
-    if not all(np.isfinite(array).all() for array in arrays.values()):
-        raise ValueError(f"cannot use {path}: some of its weights are not finite")
+    arrays, _ = load_weights(path, KIND, FEATURES, lambda _: SHAPES)  # compiled code trusts them
     return Scorer(**{name: array.astype(np.float32) for name, array in arrays.items()})

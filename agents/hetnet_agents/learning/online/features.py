@@ -4,24 +4,19 @@ import math
 
 import numpy as np
 
-from hetnet_agents.learning.online.sketch import (
-    POWER_COST,
+from hetnet_gym.toolkit import LN2, Bools, Floats, Ints
+from hetnet_gym.toolkit.compiled import (
+    SERVED,
     Record,
-    best_power,
-    clearing_price,
-    clip,
-    members,
-)
-from hetnet_gym.toolkit import (
-    LN2,
-    Bools,
-    Floats,
-    Ints,
     Records,
-    allocating_subroutine,
     capacity,
+    cell_worth,
+    clip,
     group,
     layer,
+    losses,
+    members,
+    record_type,
     subroutine,
 )
 
@@ -29,7 +24,7 @@ CELLS = 6  # a user considers its present cell and the strongest others, this ma
 # The powers at which a choice is tried, as shares of the power that would meet the demand.
 LEVELS = (1.0, 0.6, 0.33, 0.12)
 
-FEATURES = (
+_SINGLE = (
     "rate",  # at the best level
     "power",
     "best_rigid",
@@ -49,48 +44,12 @@ FEATURES = (
     "present",  # 1 for the present choice
     "present_rate",  # the user's rate now, for the present choice alone
     "present_cell",
-    # At each level, the user's weighted rate less what the cell's other users lose, and less what
-    # those on the subchannel lose if their powers stay as they are (rigid) or adapt (pliant).
-    *(f"{kind}_{level}" for level in LEVELS for kind in ("rigid", "pliant")),
 )
+# At each level, the user's weighted rate less what the cell's other users lose, and less what those
+# on the subchannel lose if their powers stay as they are (rigid) or adapt (pliant).
+FEATURES = (*_SINGLE, *(f"{kind}_{level}" for level in LEVELS for kind in ("rigid", "pliant")))
 N_FEATURES = len(FEATURES)
-RATE, POWER, FIRST_LEVEL = 0, 1, N_FEATURES - 2 * len(LEVELS)
-
-
-@subroutine
-def _worth(plan: Record, price: float) -> float:
-    """One user's weighted rate less the cost of its power, at its best power for that price."""
-    power = best_power(plan, price)
-    return float(plan["weight"] * capacity(power / plan["floor"]) - price * power)
-
-
-@subroutine
-def _cell_worth(site: Record, plans: Records, served: Ints, budget: float) -> tuple[float, float]:
-    """What `budget` is worth to one cell's users, with its cost counted in full; and its price."""
-    price = clearing_price(site, plans, served, budget)
-    worth = (price - POWER_COST * site["size"]) * budget - POWER_COST * site["size"] * (1 - budget)
-    for a in range(len(served)):
-        if plans[served[a]].enough > 0.0:
-            worth += _worth(plans[served[a]], price + plans[served[a]].harm)
-    return worth, price
-
-
-@subroutine
-def _losses(
-    gain: Floats, sites: Records, plans: Records, sharing: Ints, i: int, power: float
-) -> tuple[float, float]:
-    """The rigid and the pliant loss of the users `sharing` a subchannel, if cell i adds `power`."""
-    rigid = pliant = 0.0
-    for a in range(len(sharing)):
-        plan = plans[sharing[a]]
-        if plan.rate > 1e-3:
-            rise = 1.0 + gain[layer(gain, plan.channel), sharing[a], i] * power / (1.0 + plan.heard)
-            rate = clip(capacity(plan.power / (plan.floor * rise)), 0.0, plan.rate)
-            rigid += plan.weight * (plan.rate - rate)
-            price = sites[plan.cell].price + plan.harm
-            # More interference acts as a higher price for the same SINR.
-            pliant += _worth(plan, price) - _worth(plan, price * rise)
-    return rigid, pliant
+ROW = record_type([*((name, "f4") for name in _SINGLE), ("by_level", "f4", (len(LEVELS), 2))])
 
 
 @subroutine
@@ -99,12 +58,12 @@ def _sending(plans: Records, users: Ints, cell: int) -> float:
     count = 0.0
     for a in range(len(users)):
         plan = plans[users[a]]
-        if plan.rate > 1e-3 and (cell < 0 or cell == plan.cell):
+        if plan.rate > SERVED and (cell < 0 or cell == plan.cell):
             count += 1.0
     return count
 
 
-@allocating_subroutine
+@subroutine
 def _shortlist(gain: Floats, allowed: Bools, j: int, present: int) -> Ints:
     """The cells that user j considers, its `present` one first."""
     strength = np.zeros(len(allowed))
@@ -122,7 +81,7 @@ def _shortlist(gain: Floats, allowed: Bools, j: int, present: int) -> Ints:
     return cells
 
 
-@allocating_subroutine
+@subroutine
 def describe(
     gain: Floats,
     sites: Records,
@@ -132,7 +91,7 @@ def describe(
     j: int,
     own: Record,
     choices: Ints,
-    rows: Floats,
+    rows: Records,
 ) -> int:
     """Write user j's `choices`, as actions, and their `rows`. Returns how many there are.
 
@@ -140,11 +99,11 @@ def describe(
     """
     by_channel, by_cell = group(plans["channel"]), group(plans["cell"])
     count = 0
-    for i in _shortlist(gain, allowed, j, own["cell"]):
+    for i in _shortlist(gain, allowed, j, own.cell):
         site, served = sites[i], members(by_cell, i)
-        whole, price = _cell_worth(site, plans, served, 1.0)
+        whole, price = cell_worth(site, plans, served, 1.0)
         left = clip(site.backhaul - site.rate, 0.0, 8.0)
-        usable = own["demand"] if left == 8.0 else clip(left, 0.0, own["demand"])
+        usable = own.demand if left == 8.0 else clip(left, 0.0, own.demand)
         for k in range(allowed.shape[1]):
             if not allowed[i, k]:
                 continue
@@ -158,29 +117,30 @@ def describe(
             for n in range(len(LEVELS)):
                 power = enough * LEVELS[n]
                 rate = capacity(power / floor)
-                rest, price_after = _cell_worth(site, plans, served, 1.0 - power)
-                net = own["weight"] * rate - (whole - rest)
-                rigid, pliant = _losses(gain, sites, plans, sharing, i, power)
+                rest, price_after = cell_worth(site, plans, served, 1.0 - power)
+                net = own.weight * rate - (whole - rest)
+                rigid, pliant = losses(gain, sites, plans, sharing, i, power)
                 rigid, pliant = clip(net - rigid, -2.0, 30.0), clip(net - pliant, -2.0, 30.0)
-                row[FIRST_LEVEL + 2 * n], row[FIRST_LEVEL + 2 * n + 1] = rigid, pliant
+                row.by_level[n, 0], row.by_level[n, 1] = rigid, pliant
                 best_rigid = rigid if rigid > best_rigid else best_rigid
                 best_pliant = pliant if pliant > best_pliant else best_pliant
                 if rigid + pliant > best:
                     best = rigid + pliant
-                    row[RATE], row[POWER] = rate, power
-                    row[7] = math.log1p(clip(price_after, 0.0, 30.0))
-            present = 1.0 if i == own["cell"] and k == own["channel"] else 0.0
-            row[2], row[3] = clip(best_rigid, 0.0, 30.0), clip(best_pliant, 0.0, 30.0)
-            row[4] = clip(math.log1p(snr), 0.0, 10.0) / 3
-            row[5] = clip(math.log1p(heard), 0.0, 10.0) / 3
-            row[6] = math.log1p(clip(price, 0.0, 30.0))
-            row[8], row[9] = site.size, site.power
-            row[10] = clip(_sending(plans, served, -1), 0.0, 9.0) / 3
-            row[11] = clip(_sending(plans, sharing, -1), 0.0, 9.0) / 3
-            row[12] = _sending(plans, sharing, i)
-            row[13], row[14], row[15] = 1 - left / 8, own["demand"] / 3, own["weight"] - 1
-            row[16], row[17] = present, present * own["rate"]
-            row[18] = 1.0 if i == own["cell"] else 0.0
+                    row.rate, row.power = rate, power
+                    row.price_after = math.log1p(clip(price_after, 0.0, 30.0))
+            present = 1.0 if i == own.cell and k == own.channel else 0.0
+            row.best_rigid = clip(best_rigid, 0.0, 30.0)
+            row.best_pliant = clip(best_pliant, 0.0, 30.0)
+            row.snr = clip(math.log1p(snr), 0.0, 10.0) / 3
+            row.heard = clip(math.log1p(heard), 0.0, 10.0) / 3
+            row.price = math.log1p(clip(price, 0.0, 30.0))
+            row.cell_size, row.cell_power = site.max_power, site.power
+            row.cell_users = clip(_sending(plans, served, -1), 0.0, 9.0) / 3
+            row.channel_users = clip(_sending(plans, sharing, -1), 0.0, 9.0) / 3
+            row.slot_users = _sending(plans, sharing, i)
+            row.backhaul_left, row.demand, row.weight = 1 - left / 8, own.demand / 3, own.weight - 1
+            row.present, row.present_rate = present, present * own.rate
+            row.present_cell = 1.0 if i == own.cell else 0.0
             choices[count] = i * allowed.shape[1] + k
             count += 1
     return count

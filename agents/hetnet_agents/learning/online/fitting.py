@@ -1,29 +1,28 @@
-"""`train_online`: the policy plays, and learns what each of its choices would have cost."""
+"""How the online policy learns: it plays, and learns what each of its choices would have cost."""
 
-import os
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import closing
 from itertools import count, islice
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import torch
 from torch import nn
-from torch.utils.tensorboard import SummaryWriter
 
-from hetnet_agents.baselines.online import Expert, action_of
-from hetnet_agents.evaluation.episodes import ENV_ID, Episode, describe_env, make_env, play
+from hetnet_agents.adapters.ids import ONLINE
+from hetnet_agents.baselines.online import Expert
+from hetnet_agents.evaluation.episodes import (
+    Episodes,
+    play,
+)
 from hetnet_agents.learning.curve import Point, measure
 from hetnet_agents.learning.online.agent import Learned, save_scorer
 from hetnet_agents.learning.online.features import N_FEATURES
 from hetnet_agents.learning.online.lessons import Lesson, lessons
 from hetnet_agents.learning.online.turns import HIDDEN, Scorer
-from hetnet_agents.learning.runs import LOG_FOLDER, Run, one_thread
-from hetnet_agents.seeds import VALIDATION_SEED
-from hetnet_gym.scenarios import ScenarioLike
+from hetnet_agents.seeds import held_out_seeds
 from hetnet_gym.toolkit import HetNetEnv, integer
 
-DEFAULT_STEPS = 6000
 EPISODE_STEPS = 25  # training leaves an episode early, to see more networks
 LESSONS_PER_STEP = 8
 EPOCHS = 10
@@ -32,84 +31,67 @@ LEARNING_RATE = 5e-3
 TEMPERATURE = 0.1  # differences in cost well below this matter little to the loss
 
 
-def train_online(
-    folder: str | os.PathLike[str],
-    scenario: ScenarioLike | Sequence[ScenarioLike] | None = None,
-    steps: int = DEFAULT_STEPS,
-    *,
-    seed: int = 0,
-    checkpoint_steps: int = 1000,
-    validation_episodes: int = 10,
-    progress: Callable[[int], object] | None = None,
-    command: str | None = None,
-    **settings: Any,
-) -> Run:
-    """Train the online policy into `folder`, or resume the run that is there.
+class Fitting:
+    """A `Method` of the training loop. `settings` are the environment's, for every scenario."""
 
-    The policy that does best on validation episodes is kept as policy.safetensors. A resumed run
-    ends exactly as it would have without the interruption.
+    DEFAULT_STEPS = 6000
 
-    Args:
-        folder: For the policy, the checkpoint, the learning curve and TensorBoard's logs.
-        scenario: As for the environment; or a list of scenarios, which share the episodes.
-        steps: Environment steps in all.
-        seed: For the first weights and the training episodes.
-        checkpoint_steps: Steps between updates of the policy, each with a validation.
-        validation_episodes: For each scenario.
-        progress: Called with each number of steps done, a resumed run's earlier steps first.
-        command: The command line, to be recorded in the policy's file.
-        settings: Arguments of the environment, such as `handover_cost` and `n_users`.
-    """
-    steps, seed = integer("steps", steps), integer("seed", seed, 0)
-    checkpoint_steps = integer("checkpoint_steps", checkpoint_steps)
-    validation_episodes = integer("validation_episodes", validation_episodes)
-    given: Any = scenario if isinstance(scenario, list | tuple) else [scenario]
-    if not given:
-        raise ValueError("scenario must list at least one scenario")
-    envs = [make_env(one, **settings) for one in given]
-    for env in envs:
-        env.reset(seed=0)  # so that a world that cannot be built leaves no folder behind
-    described = [describe_env(env) for env in envs]
-    record = {
-        "env_id": ENV_ID,
-        "seed": seed,
-        "checkpoint_steps": checkpoint_steps,
-        "validation_episodes": validation_episodes,
-        "scenario": described,
-    }
-    run = Run(folder, record, f"{ENV_ID} on " + ", ".join(one["name"] for one in described))
-    advance = progress or (lambda _: None)
-    advance(min(run.steps, steps))
-    if run.steps < steps:
-        games = [(env, VALIDATION_SEED + i) for env in envs for i in range(validation_episodes)]
-        expert = [play(Expert(), *game) for game in games]
-        model = _make_model(seed)
-        optimizer = torch.optim.Adam(model.parameters())
-        with one_thread(), closing(SummaryWriter(str(run.folder / LOG_FOLDER))) as log:
+    def __init__(
+        self,
+        scenarios: Sequence[Any],
+        env_id: str | None,
+        imitate: object = None,
+        seed: int = 0,
+        checkpoint_steps: int = 1000,
+        validation_episodes: int = 10,
+        **settings: Any,
+    ) -> None:
+        if imitate is not None:
+            raise ValueError(f"imitate does not apply to {ONLINE}")
+        tasks = [Episodes(one, **settings) for one in scenarios]
+        self.envs = [task.env for task in tasks]
+        for env in self.envs:
+            env.reset(seed=0)  # so that a world that cannot be built leaves no folder behind
+        self.title = f"{ONLINE} on " + ", ".join(task.scenario.name for task in tasks)
+        self.settings: dict[str, Any] = {
+            "env_id": ONLINE,
+            "seed": integer("seed", seed, 0),
+            "checkpoint_steps": integer("checkpoint_steps", checkpoint_steps),
+            "validation_episodes": integer("validation_episodes", validation_episodes),
+            "scenario": [task.describe() for task in tasks],
+        }
 
-            def checkpoint(done: int) -> None:
-                scorer = _scorer(model)
-                point = _validate(done, [play(Learned(scorer), *game) for game in games], expert)
-                if not run.curve or point.lead > run.best.lead:
-                    origin = {"command": command, "settings": record, "validation": point._asdict()}
-                    save_scorer(scorer, run.policy_path, origin)
-                run.checkpoint(point, model, optimizer)
-                log.add_scalar("validation/return", point.lead, done)
-                log.add_scalar("validation/objective", point.objective, done)
+    def round_up(self, steps: int) -> int:
+        return steps
 
-            if not run.restore(model, optimizer):
-                checkpoint(0)
-            while (done := run.steps) < steps:
-                # What follows depends on the checkpoint alone.
-                rng = np.random.default_rng([seed, done])
-                ahead, taught = min(checkpoint_steps, steps - done), []
-                for of_step in islice(_practise(Learned(_scorer(model)), envs, rng), ahead):
-                    taught += of_step
-                    advance(1)
-                _fit(model, optimizer, taught, LEARNING_RATE * (1 - done / steps), rng)
-                checkpoint(done + ahead)
-    run.write_curve()
-    return run
+    def begin(self, steps: int, logger: object) -> tuple[nn.Module, torch.optim.Optimizer]:
+        seeds = held_out_seeds(self.settings["validation_episodes"], validation=True)
+        self.games = [(env, seed) for env in self.envs for seed in seeds]
+        self.expert = [play(Expert(), *game) for game in self.games]
+        self.model = _make_model(self.settings["seed"])
+        self.optimizer = torch.optim.Adam(self.model.parameters())
+        return self.model, self.optimizer
+
+    def learn(self, done: int, steps: int, advance: Callable[[int], object]) -> int:
+        rng = np.random.default_rng([self.settings["seed"], done])
+        ahead: int = min(self.settings["checkpoint_steps"], steps - done)
+        taught = []
+        for of_step in islice(_practise(Learned(_scorer(self.model)), self.envs, rng), ahead):
+            taught += of_step
+            advance(1)
+        _fit(self.model, self.optimizer, taught, LEARNING_RATE * (1 - done / steps), rng)
+        return done + ahead
+
+    def validate(self, done: int) -> Point:
+        agent = Learned(_scorer(self.model))
+        own = [play(agent, *game) for game in self.games]
+        returns = [a.against(b).episode_return for a, b in zip(own, self.expert, strict=True)]
+        return measure(
+            done, returns, [e.objective for e in own], [e.objective for e in self.expert]
+        )
+
+    def save_policy(self, path: Path, record: dict[str, Any]) -> None:
+        save_scorer(_scorer(self.model), path, record)
 
 
 def _make_model(seed: int) -> nn.Module:
@@ -134,7 +116,7 @@ def _practise(
         agent.start(env)
         for _ in range(EPISODE_STEPS):
             action, turns = agent.decide(observation)
-            start = action_of(env, env.allocation)
+            start = env.engine.choices_of(0, env.allocation)
             yield list(lessons(env.network, start, turns, agent.toll, LESSONS_PER_STEP, rng))
             observation, _, _, over, _ = env.step(action)
             if over:
@@ -168,8 +150,3 @@ def _fit(
         optimizer.zero_grad()
         loss.backward()
         optimizer.step()
-
-
-def _validate(steps: int, own: Sequence[Episode], expert: Sequence[Episode]) -> Point:
-    returns = [a.against(b).episode_return for a, b in zip(own, expert, strict=True)]
-    return measure(steps, returns, [e.objective for e in own], [e.objective for e in expert])

@@ -7,7 +7,8 @@ import numpy as np
 
 from hetnet_agents.learning.online.turns import Singles, Turns
 from hetnet_gym import Network
-from hetnet_gym.toolkit import LINK, SCORE, Floats, Ints, Tables, solve_batch, tables_of
+from hetnet_gym.toolkit import Floats, Ints, tables_of
+from hetnet_gym.toolkit.compiled import LINK, SCORE, Tables, solve_batch
 
 
 class Lesson(NamedTuple):

@@ -6,12 +6,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from hetnet_agents.learning.online.features import CELLS, N_FEATURES, POWER, RATE, describe
-from hetnet_agents.learning.online.sketch import DAMPING, Sketch, settle
-from hetnet_gym.toolkit import Bools, Floats, Ints, Records, kernel, subroutine
+from hetnet_agents.learning.online.features import CELLS, N_FEATURES, ROW, describe
+from hetnet_agents.learning.online.sketch import Sketch
+from hetnet_gym.toolkit import Bools, Floats, Ints
+from hetnet_gym.toolkit.compiled import Records, kernel, settle, subroutine
 
 HIDDEN = 32
 SWEEPS = 2
+DAMPING = 0.7  # of the sketch's powers, in OFDMA
 # What any handover must gain, and an idle user's, in bit/s/Hz. A user with no rate is handed over
 # for free, and would otherwise go back and forth.
 LEAST_GAIN, IDLE_GAIN = 0.01, 0.3
@@ -67,7 +69,7 @@ def decide(sketch: Sketch, scorer: Scorer, toll: float) -> tuple[Ints, Turns]:
         np.empty(len(user), np.int64),
     )
     usual = plans["demand"].sum() / active.sum() if active.any() else 1.0
-    _take_turns(*sketch, *scorer, toll, usual, *turns)
+    _take_turns(*sketch, *scorer, toll, usual, *turns, turns.rows.view(ROW)[..., 0])
     return plans["cell"] * n_channels + plans["channel"], turns
 
 
@@ -109,7 +111,9 @@ def _take_turns(
     rows: Singles,
     tolls: Singles,
     taken: Ints,
+    named: Records,
 ) -> None:
+    """Fill in the turns. `named` is `rows`, with a name for each feature."""
     sites_before, before = sites.copy(), plans.copy()
     inner, outer = np.empty(HIDDEN, np.float32), np.empty(HIDDEN, np.float32)
     step, n_channels = DAMPING if ofdma else 1.0, allowed.shape[1]
@@ -124,13 +128,13 @@ def _take_turns(
             settle(gain, sites, plans, ofdma, 2, step)
         else:
             own.demand = usual_demand
-        count = describe(gain, sites, plans, allowed, ofdma, j, own, choices[t], rows[t])
+        count = describe(gain, sites, plans, allowed, ofdma, j, own, choices[t], named[t])
         own.demand = demand
 
         best, most = 0, -math.inf
         for c in range(count):
             if choices[t, c] // n_channels != plan.last_cell:
-                loss = toll * rows[t, c, RATE] if demand > 0.0 else IDLE_GAIN
+                loss = toll * named[t, c].rate if demand > 0.0 else IDLE_GAIN
                 tolls[t, c] = plan.weight * (loss if loss > LEAST_GAIN else LEAST_GAIN)
             _dense(rows[t, c], first, first_bias, inner)
             _dense(inner, second, second_bias, outer)
@@ -147,5 +151,5 @@ def _take_turns(
         else:
             plan.cell, plan.channel = taken[t] // n_channels, taken[t] % n_channels
             if demand > 0.0:
-                plan.demand, plan.power = demand, rows[t, best, POWER]
+                plan.demand, plan.power = demand, named[t, best].power
                 settle(gain, sites, plans, ofdma, 4, step)

@@ -2,25 +2,21 @@
 
 import math
 from functools import cache
-from pathlib import Path
-from typing import Any
 
 import gymnasium
-import numpy as np
 
 from hetnet_agents.adapters.ids import find_spec
 from hetnet_agents.learning.sequential.scorer import Scorer
+from hetnet_agents.learning.tensors import SHIPPED
 from hetnet_gym import Allocation, Network, Scenario
-from hetnet_gym.toolkit import Rounds, integer, require_network
+from hetnet_gym.toolkit import integer, make_engine, require_network
 
-WEIGHTS = Path(__file__).parent.with_name("weights")
 ROUNDS = 12
 # In OFDMA a turn costs more the larger the network, so large ones get fewer rounds: as many as
 # fit into this number of turns, but at least two.
 TURNS = 600
 # The most power steps in a round. With more users than this, several act between two of them.
 POWER_STEPS = 64
-_ONLY_ROW = np.zeros(1, np.int64)
 
 
 def default_env(source: Network | Scenario) -> str:
@@ -75,32 +71,18 @@ class TrainedAgent:
 
 @cache
 def shipped(access: str) -> Scorer:
-    return Scorer.load(WEIGHTS / f"{access}.safetensors")
+    return Scorer.load(SHIPPED / f"{access}.safetensors")
 
 
 def play(scorer: Scorer, network: Network, env_id: str, rounds: int) -> Allocation:
-    """The allocation with which one episode ends. The policy sees observations and masks alone."""
-    episode = _Episode(network, rounds, **gymnasium.spec(env_id).kwargs)
-    episode.reset(_ONLY_ROW, [0])
-    observation = {key: episode.observer.view(key) for key in ("candidates", "progress")}
-    for _ in range(rounds * network.n_users):
-        episode.step(scorer.act(observation, episode.masks())[:, None])
-    return episode.allocation(0)
+    """The allocation with which one episode ends. The policy sees observations and masks alone.
 
-
-class _Episode(Rounds):
-    """The environment's episode, but with at most POWER_STEPS power steps in a round.
-
-    Until the next one, a user who has moved keeps its power.
+    A round has at most POWER_STEPS power steps. Between them, a user who moves keeps its power.
     """
-
-    def __init__(self, network: Network, rounds: int, **settings: Any) -> None:
-        super().__init__(network, 1, rounds, solver="native", baseline=None, threads=1, **settings)
-        self._stride = math.ceil(network.n_users / POWER_STEPS) if self.ofdma else 1
-        self._turns_left = rounds * network.n_users
-
-    def _solve(self) -> None:
-        # Called at the reset and at every step; the first and the last always solve.
-        if self._turns_left % self._stride == 0 or self.links["solved_cell"][0, 0] < 0:
-            super()._solve()
-        self._turns_left -= 1
+    engine = make_engine(1, network, rounds=rounds, baseline=None, **gymnasium.spec(env_id).kwargs)
+    engine.reset(engine.rows, [0])
+    observation = {key: engine.observer.view(key) for key in ("candidates", "progress")}
+    stride = math.ceil(network.n_users / POWER_STEPS) if engine.ofdma else 1
+    for turns_left in reversed(range(rounds * network.n_users)):
+        engine.step(scorer.act(observation, engine.masks())[:, None], turns_left % stride == 0)
+    return engine.allocation(0)

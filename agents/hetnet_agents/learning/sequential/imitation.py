@@ -7,10 +7,9 @@ import numpy as np
 import torch
 
 from hetnet_agents.adapters.vec_env import SB3VecEnv
+from hetnet_agents.agents import Agent, checked_allocation
 from hetnet_agents.learning.policy import CandidatePolicy
 from hetnet_agents.learning.sequential.mixture import Mixture
-from hetnet_agents.registry import Agent
-from hetnet_gym import evaluate
 from hetnet_gym.toolkit import Ints
 
 # The teacher's share of the moves. The rest are the policy's own, so that it also sees the states
@@ -51,17 +50,16 @@ class _Lesson:
     """The teacher's choices in one vector environment. It is asked once for each network."""
 
     def __init__(self, env: SB3VecEnv, teacher: Agent) -> None:
-        self.batch, self.teacher = env.vector._batch, teacher
-        self.taught = np.zeros(self.batch.links.shape, np.int64)
+        self.engine, self.teacher = env.engine, teacher
+        self.taught = np.zeros(self.engine.links.shape, np.int64)
 
     def choices(self) -> Ints:
-        batch = self.batch
-        for b in np.flatnonzero(batch.episodes["steps"] == 0).tolist():
-            network = batch.network(b)
-            given = self.teacher.allocate(network)
-            checked = evaluate(network, given.cell, given.channel, given.power)
-            self.taught[b] = batch.actions.encode(checked.cell, checked.channel)
-        choices: Ints = self.taught[np.arange(batch.size), batch.episodes["user"]]
+        engine = self.engine
+        for b in np.flatnonzero(engine.episodes["steps"] == 0).tolist():
+            network = engine.course.network(b)
+            checked = checked_allocation(network, self.teacher.allocate(network))
+            self.taught[b] = engine.actions.encode(checked.cell, checked.channel)
+        choices: Ints = self.taught[np.arange(engine.size), engine.episodes["user"]]
         return choices
 
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hetnet_agents.learning.tensors import Arrays, load_tensors, save_tensors
+from hetnet_agents.learning.tensors import Arrays, load_weights, save_tensors
 from hetnet_gym.toolkit import FEATURES, N_FEATURES
 
 KIND = "candidate policy"
@@ -17,8 +17,9 @@ CURRENT = FEATURES.index("current")
 N_CONTEXT = 2 * N_FEATURES + 2
 
 
-def shapes(width: int) -> dict[str, tuple[int, ...]]:
-    """The arrays of a network of that width, by their names in PyTorch."""
+def _shapes(weights: Arrays) -> dict[str, tuple[int, ...]]:
+    """The arrays of a network as wide as these weights, by their names in PyTorch."""
+    width = np.size(weights.get("hidden.bias", ()))
     return {
         "row.weight": (width, N_FEATURES),
         "context.weight": (width, N_CONTEXT),
@@ -38,17 +39,7 @@ class Scorer:
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Scorer":
-        weights, record = load_tensors(path, KIND)
-        if record.get("features") != list(FEATURES):
-            raise ValueError(f"cannot use {path}: it was trained on other candidate features")
-        if not isinstance(record.get("settings", {}), dict):
-            raise ValueError(f"cannot use {path}: its record of settings is damaged")
-        width = np.size(weights.get("hidden.bias", ()))
-        if {name: array.shape for name, array in weights.items()} != shapes(width):
-            raise ValueError(f"cannot use {path}: its arrays are not those of a {KIND}")
-        if not all(np.isfinite(array).all() for array in weights.values()):
-            raise ValueError(f"cannot use {path}: some of its weights are not finite")
-        return cls(weights, record)
+        return cls(*load_weights(path, KIND, FEATURES, _shapes))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         save_tensors(path, KIND, self.weights, self.record | {"features": FEATURES})

@@ -4,17 +4,27 @@ import math
 
 import numpy as np
 
-from hetnet_gym._jit import allocating_subroutine, subroutine
-from hetnet_gym.envs.offers import MET, SERVED, TINY, least, most, offer, sinr_for, survey_cells
-from hetnet_gym.model.rates import LN2, layer
+from hetnet_gym._jit import record_type, subroutine
+from hetnet_gym.model.rates import layer
 from hetnet_gym.model.tables import Floats, Ints, Records
+from hetnet_gym.solvers.prices.cells import MET, offer, survey_cells
+from hetnet_gym.solvers.prices.formulas import (
+    SERVED,
+    TINY,
+    least,
+    loss_to_interference,
+    marginal,
+    most,
+    sinr_for,
+    surplus,
+)
 
 # Prices depend on each other, and more passes than this gain nothing.
 PASSES = 4
 
 # One subchannel at one cell, without the choosing user. Its `rival` is the user that has the
 # largest `part` in the `harm`.
-SLOT = np.dtype(
+SLOT = record_type(
     [
         *((name, "f8") for name in ("heard", "harm", "sharing", "part")),
         ("rival", "i8"),
@@ -22,7 +32,7 @@ SLOT = np.dtype(
     ]
 )
 # Another user.
-PEER = np.dtype(
+PEER = record_type(
     [
         ("next", "i8"),  # on its subchannel, or -1
         ("own", "f8"),  # its SNR for a unit of power
@@ -33,13 +43,6 @@ PEER = np.dtype(
         ("surplus", "f8"),
     ]
 )
-
-
-@subroutine
-def _surplus(weight: float, floor: float, cost: float, enough: float) -> float:
-    """A user's best weighted rate less the cost of its power."""
-    sinr = least(weight / (LN2 * cost * floor + TINY) - 1.0, enough)
-    return weight * math.log(1.0 + sinr) / LN2 - cost * sinr * floor if sinr > 0.0 else 0.0
 
 
 @subroutine
@@ -55,10 +58,10 @@ def _price_peers(
     """One pass over `loss` and `harms`. A satisfied user loses only the power that makes up."""
     for other in range(len(links)):
         link, peer = links[other], peers[other]
-        value = users[other].weight / (LN2 * (1.0 + link.heard + peer.own * link.power))
+        value = marginal(users[other].weight, 1.0 + link.heard + peer.own * link.power)
         if link.rate > MET * users[other].demand:
             value = least((tallies[link.cell].price + harms[other]) / peer.own, value)
-        peer.loss = value * peer.own * link.power / (1.0 + link.heard)
+        peer.loss = loss_to_interference(value * peer.own, link.power, 1.0 + link.heard)
     for other in range(len(links)):
         link, harm = links[other], 0.0
         victim, k = first[link.channel], layer(gain, link.channel)
@@ -89,12 +92,12 @@ def _damage(
         peer = peers[other]
         if other != spared and peer.surplus > 0.0:
             floor = peer.floor + gain[other, i] * power / peer.own
-            damage += peer.surplus - _surplus(users[other].weight, floor, peer.cost, peer.enough)
+            damage += peer.surplus - surplus(users[other].weight, floor, peer.cost, peer.enough)
         other = peer.next
     return damage
 
 
-@allocating_subroutine
+@subroutine
 def survey_slots(
     gain: Floats,
     cells: Records,
@@ -126,7 +129,7 @@ def survey_slots(
         peer.floor = (1.0 + _heard(gain, links, peers, first, link.channel, other)) / peer.own
         peer.cost = tallies[link.cell].price + harms[other]
         peer.enough = sinr_for(users[other].demand)
-        peer.surplus = _surplus(users[other].weight, peer.floor, peer.cost, peer.enough)
+        peer.surplus = surplus(users[other].weight, peer.floor, peer.cost, peer.enough)
     for k in range(len(slots)):
         _sum_harm(gain, links, peers, first, k, j, slots[k])
     for k in range(len(slots)):
@@ -188,5 +191,5 @@ def _appraise(
             own = users[rival].sinr_scale * gain[layer(gain, vacated), rival, link.cell] + TINY
             floor = (1.0 + _heard(gain, links, peers, first, vacated, rival)) / own
             cost = tallies[link.cell].price + slots[vacated, link.cell].harm
-            alone += _surplus(users[rival].weight, floor, cost, peer.enough)
+            alone += surplus(users[rival].weight, floor, cost, peer.enough)
         slot.swap_worth = most(alone, slot.net_worth)

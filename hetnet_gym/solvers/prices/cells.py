@@ -5,19 +5,24 @@ A price is in units of the objective: it is what the cell's other users would lo
 
 import math
 
-import numpy as np
-
-from hetnet_gym._jit import subroutine
+from hetnet_gym._jit import record_type, subroutine
 from hetnet_gym.model.rates import LN2, layer
 from hetnet_gym.model.tables import Floats, Record, Records
+from hetnet_gym.solvers.prices.formulas import (
+    SERVED,
+    TINY,
+    least,
+    marginal,
+    most,
+    sinr_for,
+    wanted_power,
+)
 
-TINY = 1e-100
 MET = 0.9999  # a demand or a backhaul counts as reached at this share
-SERVED = 1e-3  # a user with less rate counts as switched off
 SPARED = 0.7  # the share of its cell's power that a user who waits for backhaul could have
 
 # What a cell's other users add up to.
-TALLY = np.dtype(
+TALLY = record_type(
     [
         *((name, "f8") for name in ("load", "power", "rate", "demand", "least_weight")),
         ("price", "f8"),  # the most that one of them would pay for more power
@@ -28,21 +33,6 @@ TALLY = np.dtype(
         ("filling", "f8"),  # the SINR that fills it
     ]
 )
-
-
-@subroutine
-def least(a: float, b: float) -> float:
-    return a if a < b else b
-
-
-@subroutine
-def most(a: float, b: float) -> float:
-    return a if a > b else b
-
-
-@subroutine
-def sinr_for(rate: float) -> float:
-    return math.exp(LN2 * rate) - 1.0 if rate < 1000.0 else math.inf
 
 
 @subroutine
@@ -74,7 +64,7 @@ def survey_cells(
             t.least_weight = least(user.weight, t.least_weight)
             own = user.sinr_scale * gain[layer(gain, link.channel), other, link.cell]
             level = (1.0 + link.heard) / (own + TINY) + link.power
-            price = user.weight / (LN2 * level) - (harms[other] if len(harms) else 0.0)
+            price = marginal(user.weight, level) - (harms[other] if len(harms) else 0.0)
             served, waits = link.rate > SERVED, link.rate < MET * user.demand
             t.reserve = least(price if served else math.inf, t.reserve)
             t.price = most(price if waits else 0.0, t.price)
@@ -119,7 +109,7 @@ def offer(
         return 0.0, 0.0
     loss = 0.0
     if power > spare and t.reserve > price:  # the rest would come from satisfied users
-        power = most(least(power, weight / (LN2 * (t.reserve + harm)) - floor), spare)
+        power = most(least(power, wanted_power(weight, floor, t.reserve + harm)), spare)
         loss = (t.reserve - price) * (power - spare) if power > spare else 0.0
     loss += price * power / most(1.0 + (spare - 0.5 * power) / depth, 0.5)
     rate = least(math.log(1.0 + power / floor) / LN2, cell.backhaul)

@@ -1,17 +1,19 @@
-"""What every comparison holds: agents' results on the same seeds, their failures, and saving."""
+"""The results of any comparison: case by case and in summary, as a table, a plot and a file."""
 
 import json
 import math
 import os
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, ClassVar, Generic, Protocol, Self, TypeVar
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, NamedTuple, Protocol, Self, TypeVar
 
 import numpy as np
 
 from hetnet_agents.evaluation.saving import save_report, strict_json
+from hetnet_agents.evaluation.statistics import known, mean, paired_interval
 from hetnet_agents.evaluation.tables import Column, Table
 from hetnet_agents.seeds import VALIDATION_SEED
 from hetnet_gym import __version__
@@ -27,6 +29,14 @@ SIZES = ("n_cells", "n_users", "n_channels")
 class Result(Protocol):
     @property
     def error(self) -> str | None: ...
+
+
+class Statistic(NamedTuple):
+    """One figure of the summary: a column of the table and, with a `label`, a panel of the plot."""
+
+    column: Column
+    of: Callable[[str], Any]  # an agent's number, or those whose mean it is; NaN is left out
+    label: str | None = None
 
 
 R = TypeVar("R", bound=Result)
@@ -56,14 +66,26 @@ class Paired(ABC, Generic[R]):
         """The agent's errors, by the index of the network."""
         return {i: o.error for i, o in enumerate(self._outcomes(agent)) if o.error is not None}
 
-    @abstractmethod
-    def summary(self) -> dict[str, dict[str, float]]: ...
+    def summary(self) -> dict[str, dict[str, float]]:
+        """The table's figures by agent, each over the cases that the agent finished."""
+        statistics = self._statistics()
+        return {agent: self._summarise(agent, statistics) for agent in self.results}
 
-    @abstractmethod
-    def table(self) -> Table: ...
+    def table(self) -> Table:
+        """The summary, with `to_text`, `to_csv`, `to_markdown` and `to_latex`."""
+        rows = [{"agent": agent, **row} for agent, row in self.summary().items()]
+        columns = [Column("agent", "agent")]
+        if any(map(self.failures, self.results)):
+            columns.append(Column("failures", "failed", "d"))
+        columns += [statistic.column for statistic in self._statistics()]
+        return Table(columns, rows, self.title(), [*self._notes(), *self.failure_notes()])
 
-    @abstractmethod
-    def plot(self) -> "Figure": ...
+    def plot(self) -> "Figure":
+        """The main figures as bars, and the distribution of demand met where that is known."""
+        from hetnet_agents.evaluation.plot import plot_results
+
+        panels = {s.label: s.column for s in self._statistics() if s.label}
+        return plot_results(self.title(), self.summary(), panels, self._demand_met())
 
     def title(self) -> str:
         count = len(self.expert)
@@ -143,10 +165,23 @@ class Paired(ABC, Generic[R]):
                 )
         return notes
 
+    @abstractmethod
+    def _statistics(self) -> list[Statistic]: ...
+
+    @abstractmethod
+    def _notes(self) -> list[str]:
+        """What stands under the table."""
+
     @classmethod
     @abstractmethod
     def _read(cls, saved: Mapping[str, Any]) -> R:
         """One result, from its JSON."""
+
+    def _demand_met(self) -> dict[str, Floats]:
+        return {}
+
+    def _mean(self, metric: str, heading: str, form: str, label: str | None = None) -> Statistic:
+        return Statistic(Column(metric, heading, form), partial(self.values, metric=metric), label)
 
     def _findings(self) -> dict[str, Any]:
         """What is saved for other programs to read, though it follows from the results."""
@@ -155,23 +190,19 @@ class Paired(ABC, Generic[R]):
     def _outcomes(self, agent: str) -> tuple[R, ...]:
         return self.results[one_of("agent", agent, self.results)]
 
-    def _table(self, columns: Sequence[Column], notes: Sequence[str]) -> Table:
-        """The summary under `columns`, with the agents' labels and any failures."""
-        rows = [{"agent": agent, **row} for agent, row in self.summary().items()]
-        first = [Column("agent", "agent")]
-        if any(map(self.failures, self.results)):
-            first.append(Column("failures", "failed", "d"))
-        return Table([*first, *columns], rows, self.title(), [*notes, *self.failure_notes()])
+    def _summarise(self, agent: str, statistics: Sequence[Statistic]) -> dict[str, float]:
+        row: dict[str, float] = {}
+        for column, of, _ in statistics:
+            values = known(np.atleast_1d(of(agent)))
+            ends = paired_interval(values) if column.interval else ()
+            row.update(zip(column.keys, (mean(values), *ends), strict=True))
+        return row | {"failures": len(self.failures(agent))}
 
 
 def read_numbers(saved: Mapping[str, Any], names: Iterable[str]) -> dict[str, Any]:
     """The numbers of a saved result, and its error."""
     numbers = {name: math.nan if saved[name] is None else float(saved[name]) for name in names}
     return {**numbers, "error": None if saved["error"] is None else str(saved["error"])}
-
-
-def mean(values: Any) -> float:
-    return float(np.mean(values)) if len(values) else math.nan
 
 
 def size_in_words(n_cells: int, n_users: int, n_channels: int | None) -> str:

@@ -1,0 +1,29 @@
+"""What an agent is."""
+
+from typing import Any, Protocol
+
+from hetnet_gym import Allocation, Network, evaluate
+from hetnet_gym.toolkit import HetNetEnv, Observation
+
+
+class Agent(Protocol):
+    """Solves a network that stands still."""
+
+    def allocate(self, network: Network) -> Allocation: ...
+
+
+class OnlineAgent(Protocol):
+    """Plays an episode in a world that moves."""
+
+    def start(self, env: HetNetEnv) -> None:
+        """Forget the last episode. `env` is unwrapped, and has just been reset."""
+
+    def act(self, observation: Observation) -> Any:
+        """The action for this step."""
+
+
+def checked_allocation(network: Network, claimed: object) -> Allocation:
+    """What an agent returned, scored again."""
+    if not isinstance(claimed, Allocation):
+        raise ValueError(f"allocate must return an Allocation, not {type(claimed).__name__}")
+    return evaluate(network, claimed.cell, claimed.channel, claimed.power)

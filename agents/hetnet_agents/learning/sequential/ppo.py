@@ -1,0 +1,170 @@
+"""How the sequential policy learns: PPO on the native vector environment, after any imitation."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import asdict, dataclass, fields
+from pathlib import Path
+from typing import Any, cast
+
+import numpy as np
+import torch
+from sb3_contrib import MaskablePPO
+from stable_baselines3.common.callbacks import BaseCallback
+from stable_baselines3.common.logger import Logger
+
+from hetnet_agents.adapters.ids import STATIC
+from hetnet_agents.adapters.vec_env import SB3VecEnv
+from hetnet_agents.agents import Agent
+from hetnet_agents.learning.curve import Point
+from hetnet_agents.learning.policy import CandidatePolicy
+from hetnet_agents.learning.sequential.agent import default_env, sequential_id
+from hetnet_agents.learning.sequential.imitation import imitate
+from hetnet_agents.learning.sequential.mixture import Mixture
+from hetnet_agents.learning.sequential.validation import Validation
+from hetnet_agents.registry import labelled
+from hetnet_gym import Scenario, make_network, make_scenario
+from hetnet_gym.scenarios import describe
+from hetnet_gym.toolkit import integer, number, one_of
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """What `train` takes beside the scenario. docs/learning.md describes each."""
+
+    seed: int = 0
+    rounds: int = 4
+    envs: int = 32
+    rollout: int = 100
+    width: int = 32
+    learning_rate: float = 3e-3
+    discount: float = 0.0
+    gae_lambda: float = 0.8
+    entropy: float = 0.02
+    optimism: float = 0.0
+    epochs: int = 2
+    batch_size: int = 320
+    imitation_steps: int = 25_600
+    checkpoint_steps: int = 25_600
+    validation_networks: int = 100
+
+    def __post_init__(self) -> None:
+        least = {"seed": 0, "rollout": 2, "batch_size": 2, "validation_networks": 2}
+        for name, kind in self.__annotations__.items():
+            value = getattr(self, name)
+            if kind is int:
+                value = integer(name, value, least.get(name, 1))
+            else:
+                value = number(name, value, positive=name == "learning_rate")
+            if name in ("discount", "gae_lambda") and value > 1:
+                raise ValueError(f"{name} must be at most 1, not {value}")
+            object.__setattr__(self, name, value)
+
+
+class Ppo:
+    """A `Method` of the training loop."""
+
+    DEFAULT_STEPS = 128_000
+    teacher: Agent | None
+
+    def __init__(
+        self, scenarios: Sequence[Any], env_id: str | None, imitate: object = None, **settings: Any
+    ) -> None:
+        for name in settings:
+            one_of("training setting", name, [field.name for field in fields(Settings)])
+        if imitate is None and "imitation_steps" in settings:
+            raise ValueError("imitation_steps has no effect without an agent to imitate")
+        self.s = s = Settings(**settings)
+        if len(scenarios) > s.envs:
+            raise ValueError(
+                f"scenario must list 1 to envs={s.envs} scenarios, not {len(scenarios)}"
+            )
+        scenarios = [make_scenario(one) for one in scenarios]
+        env_id = None if env_id is None else sequential_id(env_id)
+        label, self.teacher = (
+            (None, None) if imitate is None else _teacher(imitate, s.seed, scenarios)
+        )
+        self.envs = [
+            (env_id or default_env(one), {"scenario": one, "rounds": s.rounds, "baseline": None})
+            for one in scenarios
+        ]
+        shares = [len(share) for share in np.array_split(range(s.envs), len(scenarios))]
+        parts = [
+            SB3VecEnv(i, n, **kwargs) for (i, kwargs), n in zip(self.envs, shares, strict=True)
+        ]
+        self.env = Mixture(parts, s.optimism)
+        # Every checkpoint starts new episodes, so there has to be room for whole ones between.
+        longest = s.rounds * max(one.n_users for one in scenarios)
+        self.stretch = self.round_up(max(longest * s.envs, s.checkpoint_steps))
+        self.title = ", ".join(one.name for one in scenarios)
+        self.settings = asdict(s) | {"env_id": env_id, "imitate": label}
+        self.settings["scenario"] = [describe(one) for one in scenarios]
+
+    def round_up(self, steps: int) -> int:
+        return math.ceil(steps / (self.s.rollout * self.s.envs)) * self.s.rollout * self.s.envs
+
+    def begin(self, steps: int, logger: Logger) -> tuple[torch.nn.Module, torch.optim.Optimizer]:
+        self.validation = Validation(self.envs, self.s.validation_networks)
+        self.model = _make_model(self.env, self.s, steps, logger)
+        self.policy = cast(CandidatePolicy, self.model.policy)
+        return self.policy, self.policy.optimizer
+
+    def learn(self, done: int, steps: int, advance: Callable[[int], object]) -> int:
+        model, ahead = self.model, min(self.stretch, steps - done)
+        # New episodes and random streams, with seeds far from those of held-out networks.
+        model.set_random_seed(int(np.random.default_rng([self.s.seed, done]).integers(2**31)))
+        model.set_env(self.env)
+        model.num_timesteps = done
+        if self.teacher is not None and done < (taught := self.round_up(self.s.imitation_steps)):
+            ahead = min(ahead, taught - done)
+            imitate(self.policy, self.env, self.teacher, ahead // self.s.envs, advance)
+        else:
+            model.learn(ahead, _Progress(advance), reset_num_timesteps=False)
+        return done + ahead
+
+    def validate(self, done: int) -> Point:
+        return self.validation.measure(self.policy.scorer(), done)
+
+    def save_policy(self, path: Path, record: dict[str, Any]) -> None:
+        self.policy.scorer(**record).save(path)
+
+
+class _Progress(BaseCallback):
+    def __init__(self, advance: Callable[[int], object]) -> None:
+        super().__init__()
+        self.advance = advance
+
+    def _on_step(self) -> bool:
+        self.advance(self.training_env.num_envs)
+        return True
+
+
+def _make_model(env: Mixture, s: Settings, steps: int, logger: Logger) -> MaskablePPO:
+    model: MaskablePPO = MaskablePPO(
+        CandidatePolicy,
+        env,
+        learning_rate=s.learning_rate,
+        n_steps=s.rollout,
+        batch_size=s.batch_size,
+        n_epochs=s.epochs,
+        gamma=s.discount,
+        gae_lambda=s.gae_lambda,
+        ent_coef=s.entropy,
+        policy_kwargs={"width": s.width},
+        seed=s.seed % 2**32,
+        device="cpu",
+    )
+    # The library's own count of progress begins again with each stretch.
+    model.lr_schedule = lambda _: s.learning_rate * max(1 - model.num_timesteps / steps, 0.02)
+    model.set_logger(logger)
+    return model
+
+
+def _teacher(imitate: object, seed: int, scenarios: Sequence[Scenario]) -> tuple[str, Agent]:
+    """The agent to imitate, and its label. It is tried at once, so that a refusal comes early."""
+    agents = labelled(STATIC, imitate, seed)
+    if len(agents) != 1:
+        raise ValueError(f"imitate must be one agent, not {len(agents)}")
+    ((label, agent),) = agents.items()
+    for scenario in scenarios:
+        agent.allocate(make_network(scenario, 0))
+    return label, agent

@@ -1,0 +1,81 @@
+"""Reading a Stable-Baselines3 model, with the statistics that it was trained under."""
+
+import pickle
+import re
+import warnings
+from pathlib import Path
+from typing import Any
+
+import gymnasium
+import numpy as np
+
+from hetnet_agents.adapters.player import Model
+from hetnet_agents.learning.extra import require_train_extra
+
+# What only training needs, and what often fails to load under another version of Python.
+_UNUSED = ("learning_rate", "lr_schedule", "clip_range", "clip_range_vf", "exploration_schedule")
+_STATISTICS = re.compile(r"[-_. ]?vec[-_ ]?norm(ali[sz]e)?", re.IGNORECASE)
+
+
+def load_model(file: Path) -> Model:
+    """The policy alone, which is built alike whatever algorithm trained it."""
+    require_train_extra("a Stable-Baselines3 model")
+    from stable_baselines3.common.save_util import load_from_zip_file
+
+    try:
+        data, parameters, _ = load_from_zip_file(
+            file, custom_objects=dict.fromkeys(_UNUSED), device="cpu"
+        )
+        if data is None or "policy" not in parameters:
+            raise ValueError("it holds no Stable-Baselines3 model")
+        spaces = data["observation_space"], data["action_space"]
+        policy = data["policy_class"](*spaces, lambda _: 0.0, **data["policy_kwargs"])
+        policy.load_state_dict(parameters["policy"])
+    except Exception as error:  # unpickling can raise anything
+        raise ValueError(f"cannot read {file}: {error}") from error
+    last = data.get("_last_obs")
+    if last is not None and data.get("_last_original_obs") is None:
+        return Model(policy, None)  # it was trained without VecNormalize
+    if (statistics := _find_statistics(file)) is not None:
+        return Model(policy, _load_statistics(statistics, policy))
+    if last is not None:
+        missing = f"{file} was trained under VecNormalize, but has no vecnormalize.pkl beside it"
+        parts = last.values() if isinstance(last, dict) else [last]
+        if any(np.abs(part).max() > 1 for part in parts):  # as no plain observation is
+            raise ValueError(missing)
+        warnings.warn(f"{missing}, and plays without", stacklevel=2)
+    return Model(policy, None)
+
+
+def _find_statistics(model: Path) -> Path | None:
+    """The file that is named after the model, or else the folder's one, or else rl-zoo3's."""
+    beside = sorted(path for path in model.parent.glob("*.pkl") if _STATISTICS.search(path.stem))
+    for found in (
+        [path for path in beside if _STATISTICS.sub("", path.stem).strip("-_. ") == model.stem],
+        [path for path in beside if _STATISTICS.fullmatch(path.stem)],
+        sorted(model.parent.glob("hetnet*/vecnormalize.pkl")),
+        beside,
+    ):
+        if len(found) > 1:
+            raise ValueError(
+                f"{model} has several VecNormalize files beside it: "
+                f"name its own {model.stem}_vecnormalize.pkl"
+            )
+        if found:
+            return found[0]
+    return None
+
+
+def _load_statistics(file: Path, policy: Any) -> Any:
+    from stable_baselines3.common.vec_env import DummyVecEnv
+
+    warnings.warn(f"using the VecNormalize statistics in {file}, a pickle too", stacklevel=3)
+    try:
+        normalizer = pickle.loads(file.read_bytes())
+        # Only with an environment can it be pickled again, for other processes.
+        env: Any = gymnasium.Env()
+        env.observation_space, env.action_space = normalizer.observation_space, policy.action_space
+        normalizer.set_venv(DummyVecEnv([lambda: env]))
+    except Exception as error:  # unpickling can raise anything
+        raise ValueError(f"cannot read {file}: {error}") from error
+    return normalizer

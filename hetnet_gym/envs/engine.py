@@ -1,0 +1,239 @@
+"""The episode engine, which the single, vector and multi-agent forms all step."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Any, ClassVar, Protocol, TypeAlias
+
+import numpy as np
+
+from hetnet_gym._checks import integer, one_of
+from hetnet_gym._jit import record_type
+from hetnet_gym.envs.actions import Actions
+from hetnet_gym.envs.observations import Observer
+from hetnet_gym.envs.threads import in_threads
+from hetnet_gym.model.allocation import Allocation, read_allocation
+from hetnet_gym.model.network import Network, require_network
+from hetnet_gym.model.rates import score_powers
+from hetnet_gym.model.tables import LINK, SCORE, Bools, Ints, Records, Tables, empty_tables
+from hetnet_gym.scenarios import Scenario, ScenarioLike, make_scenario
+from hetnet_gym.solvers.power import SOLVERS, allocate_power, solve_batch
+
+Source: TypeAlias = Scenario | Network
+
+INFO_KEYS = ("objective", "expert_objective", "throughput", "invalid_action")
+EPISODE = record_type(
+    [
+        # What a step returns, with the keys of `info` in order.
+        ("reward", "f8"),
+        ("terminated", "?"),
+        ("truncated", "?"),
+        ("objective", "f8"),
+        ("expert_objective", "f8"),
+        ("throughput", "f8"),
+        ("invalid_action", "?"),
+        ("handovers", "i8"),
+        ("expert_handovers", "i8"),
+        ("steps", "i8"),
+        ("user", "i8"),  # who acts next, in the sequential form
+        ("scale", "f8"),  # what rewards are divided by
+        ("lead", "f8"),  # the rewards so far
+        # The units of the observation.
+        *((name, "f8") for name in ("left", "bottom", "side")),
+        *((name, "f8") for name in ("top_power", "top_weight", "rate_unit")),
+    ]
+)
+
+
+class Course(Protocol):
+    """What becomes of the network during an episode, and so what a step earns and when it ends."""
+
+    moves: ClassVar[bool]  # whether every step is played on another network
+    info_keys: ClassVar[tuple[str, ...]]
+    user_keys: ClassVar[tuple[str, ...]]  # further observations, of one value for each user
+
+    def settings(self) -> dict[str, Any]:
+        """Its arguments, as JSON can hold them."""
+
+    def load(
+        self, engine: "Engine", rows: Ints, seeds: Sequence[int], sources: Sequence[Source]
+    ) -> None:
+        """Put new networks into `rows`, with the part of the assignment that no agent chooses."""
+
+    def open(self, engine: "Engine", rows: Ints) -> None:
+        """Account for the starting allocations."""
+
+    def settle(self, engine: "Engine") -> None:
+        """Account for a step in every episode, and load the next networks if they move."""
+
+    def network(self, b: int) -> Network: ...
+
+    def expert(self, engine: "Engine", b: int) -> Allocation: ...
+
+    def played(self, engine: "Engine", b: int) -> Allocation: ...
+
+
+class Engine:
+    """`size` episodes on networks of one size.
+
+    Its settings are what is chosen, by whom (all users at once, or `sequential`), and the `course`.
+    """
+
+    def __init__(
+        self,
+        source: Source,
+        size: int,
+        course: Course,
+        choose: str,
+        sequential: bool = False,
+        solver: str = "native",
+        baseline: str | None = "sortinghat",
+        threads: int = 1,
+    ) -> None:
+        self.size, self.course = size, course
+        self.solver = one_of("solver", solver, SOLVERS)
+        self.baseline = None if baseline is None else one_of("baseline", baseline, ["sortinghat"])
+        self.threads = min(integer("threads", threads), size)
+        self.sources = [source] * size  # of each row's next episode
+        self.check_fit("scenario", source)
+        self.ofdma = source.n_channels is not None
+        self.actions = Actions.of(source, choose, sequential)
+        m, n, k = source.n_cells, source.n_users, source.n_channels or 1
+        layers = k if _is_selective(source) else 1
+        self.observer = Observer(self.actions, layers, size, course.user_keys)
+        self.tables = empty_tables(size, m, n, k, layers)
+        self.links = np.zeros((size, n), LINK)
+        self.scores = np.zeros(size, SCORE)
+        self.episodes = np.zeros(size, EPISODE)
+        self.order = np.zeros((size, n if sequential else 0), np.int64)  # of the users' turns
+        self.rows = np.arange(size)
+        self.started = False
+
+    def reset(self, rows: Ints, seeds: Sequence[int], network: Network | None = None) -> None:
+        """Begin an episode in each of `rows`, on the network of its seed or on the one given."""
+        self.started = False
+        self.course.load(self, rows, seeds, [network or self.sources[b] for b in rows.tolist()])
+        self.actions.start(self.tables, self.links, rows)
+        self._solve()
+        self.course.open(self, rows)
+        self.observer.see_networks(self.tables, self.episodes, rows, frame=not self.course.moves)
+        self._observe()
+        self.started = True
+
+    def step(self, choices: Ints, solve: bool = True) -> None:
+        """Take checked choices in every episode. Without `solve`, powers stay as they are."""
+        self.actions.apply(choices, self.tables.allowed, self.links, self.episodes)
+        if solve:
+            self._solve()
+        self.course.settle(self)
+        if self.course.moves:
+            self.links["solved_cell"] = -1
+            self._solve()
+            self.observer.see_networks(self.tables, self.episodes, self.rows, frame=False)
+        self._observe()
+
+    def load(self, rows: Ints | slice, drawn: Tables) -> None:
+        """Copy networks into `rows`."""
+        layers = drawn.gain.shape[1]
+        if layers > self.tables.gain.shape[1]:
+            self.tables = self.tables._replace(gain=self.tables.gain.repeat(layers, axis=1))
+        for table, new in zip(self.tables, drawn, strict=True):
+            table[rows] = new
+
+    def check_fit(self, name: str, source: Source) -> None:
+        """Refuse networks that this engine cannot play."""
+        if self.course.moves and isinstance(source, Network):
+            raise ValueError(
+                "the online environment needs a scenario, not a fixed network: "
+                "a Network does not say how gains change as users move"
+            )
+        for size in ("n_cells", "n_users", "n_channels"):
+            found, needed = getattr(source, size), getattr(self.sources[0], size)
+            if found != needed:
+                raise ValueError(f"{name} has {size}={found}, but the environment has {needed}")
+
+    def network_option(self, options: dict[str, Any] | None) -> Network | None:
+        """The network that `reset`'s options ask for, if any."""
+        for name in options or ():
+            one_of("reset option", name, ["network"])
+        network: Network | None = options.get("network") if options else None
+        if network is not None:
+            require_network(network)
+            self.check_fit("network", network)
+        return network
+
+    def checked_source(self, scenario: ScenarioLike | Network) -> Source:
+        """A scenario for later episodes, if it leaves the spaces as they are."""
+        source = scenario if isinstance(scenario, Network) else make_scenario(scenario)
+        self.check_fit("scenario", source)
+        if _is_selective(source) != _is_selective(self.sources[0]):
+            raise ValueError(
+                "scenario differs in selective_fading, which sets the size of log_gain"
+            )
+        return source
+
+    def allocation(self, b: int) -> Allocation:
+        demand = self.tables.users["demand"][b]
+        return read_allocation(demand, self.links[b], self.scores[b], self.ofdma)
+
+    def choices_of(self, b: int, allocation: Allocation) -> Any:
+        """The action that gives episode b's acting users their places in `allocation`."""
+        choices = self.actions.encode(allocation.cell, allocation.channel)
+        return choices[self.episodes["user"][b]] if self.actions.sequential else choices.copy()
+
+    def masks(self, rows: slice = slice(None)) -> Bools:
+        links = self.links[rows]
+        if self.actions.sequential:
+            links = links[np.arange(len(links)), self.episodes["user"][rows], None]
+        return self.actions.masks(self.tables.allowed[rows], links)
+
+    def simulate(self, b: int, choices: Ints) -> Allocation:
+        """The allocation that (1, users that act) `choices` would give in episode b."""
+        row = slice(b, b + 1)
+        links, episodes = self.links[row].copy(), self.episodes[row].copy()
+        self.actions.apply(choices, self.tables.allowed[row], links, episodes)
+        return self._allocate(b, links[0])
+
+    def caption(self, b: int) -> str:
+        """A line above the picture of episode b."""
+        episode = self.episodes[b]
+        text = f"Step {episode['steps']}: objective {episode['objective']:.2f}"
+        return text + (f", SortingHat {episode['expert_objective']:.2f}" if self.baseline else "")
+
+    def _observe(self) -> None:
+        state = self.tables, self.links, self.episodes
+        self.observer.see_links(*state)
+        if not self.actions.sequential:
+            return
+        if self.threads == 1:
+            self.observer.see_candidates(*state)
+        else:
+            in_threads(partial(self.observer.see_candidates_in, *state), self.size, self.threads)
+
+    def _solve(self) -> None:
+        """Run the power step in every episode whose assignment or network has changed."""
+        if self.solver != "native":
+            self._solve_conic()
+        elif self.threads == 1:
+            solve_batch(self.tables, self.links, self.scores, self.ofdma)
+        else:
+            in_threads(self._solve_part, self.size, self.threads)
+
+    def _solve_part(self, rows: slice) -> None:
+        solve_batch(self.tables.rows(rows), self.links[rows], self.scores[rows], self.ofdma)
+
+    def _solve_conic(self) -> None:
+        links = self.links
+        stale = links["cell"] != links["solved_cell"]
+        stale |= links["channel"] != links["solved_channel"]
+        for b in np.flatnonzero(stale.any(axis=1)).tolist():
+            links["power"][b] = self._allocate(b, links[b]).power
+        links["solved_cell"], links["solved_channel"] = links["cell"], links["channel"]
+        score_powers(*self.tables[:3], links, self.scores, self.ofdma)
+
+    def _allocate(self, b: int, links: Records) -> Allocation:
+        channel = links["channel"] if self.ofdma else None
+        return allocate_power(self.course.network(b), links["cell"], channel, solver=self.solver)
+
+
+def _is_selective(source: Source) -> bool:
+    return source.gain.ndim == 3 if isinstance(source, Network) else source.selective_fading
