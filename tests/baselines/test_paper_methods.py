@@ -108,6 +108,19 @@ def test_printed_holds_the_rates_of_22_within_backhaul():
     assert np.log2(1 + network.gain[0] * found.power).sum() == pytest.approx(3, abs=0.01)
 
 
+@pytest.mark.parametrize(
+    ("rollback", "power", "channel"), [("before", 1, 1), ("after", 1, 0), ("after", 5, 1)]
+)
+def test_printed_judges_a_move_at_the_old_or_the_new_power(rollback, power, channel):
+    # The move to subchannel 0 gives an SNR of 10 at full power, against 4 * power at the start.
+    gain = [1.0, 4.0]
+    network = Network([[gain]], 1.0, [10], [8], n_channels=2, power_weight=0)
+    start = evaluate(network, [0], [1], [power])
+    found = PrintedSortingHat(start=start, iterations=1, rollback=rollback).allocate(network)
+    assert found.channel == [channel]
+    assert found.throughput == pytest.approx(np.log2(1 + 10 * gain[channel]), abs=1e-4)
+
+
 def test_printed_begins_at_a_given_allocation():
     network = small("paper-ofdma")
     start = make_agent("random").allocate(network)
@@ -146,6 +159,8 @@ def test_bad_arguments_are_named():
         PrintedSortingHat(start=4).allocate(network)
     with pytest.raises(ValueError, match="ties"):
         PrintedSortingHat(ties="strong")
+    with pytest.raises(ValueError, match="rollback"):
+        PrintedSortingHat(rollback=True)
     with pytest.raises(ValueError, match="cell"):
         wmmse(network, [4] * 9)
     with pytest.raises(ValueError, match="too large"):

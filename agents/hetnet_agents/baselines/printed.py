@@ -43,6 +43,8 @@ class PrintedSortingHat:
         iterations: T of the pseudo-code. Each solves one convex program.
         ties: Where a user without power goes. To the "strongest" gain; or it may "stay"; or to the
             cell heard best in the "residue" of power that the solver leaves in place of zeros.
+        rollback: When line 8 judges the subchannel moves: "before" the convex step, at the old
+            powers, or "after" it. Moves rolled back after it cost a second convex program.
     """
 
     def __init__(
@@ -52,12 +54,14 @@ class PrintedSortingHat:
         start: Allocation | int | None = None,
         iterations: int = 20,
         ties: str = "strongest",
+        rollback: str = "before",
     ) -> None:
         if not (start is None or isinstance(start, Allocation)):
             start = integer("start", start, 0)
         self.start = start
         self.iterations = integer("iterations", iterations, 0)
         self.ties = one_of("ties", ties, ("strongest", "stay", "residue"))
+        self.rollback = one_of("rollback", rollback, ("before", "after"))
 
     def allocate(self, network: Network) -> Allocation:
         return min(self.steps(network), key=lambda allocation: allocation.objective)
@@ -72,12 +76,23 @@ class PrintedSortingHat:
         yield now
         for _ in range(self.iterations):
             last = now
-            now = self._cccp_step(network, _greedy_channels(network, now))
+            now = self._iteration(network, now)
             yield now
             kept = now.channel is None or (now.channel == last.channel).all()
             kept &= (now.cell == last.cell).all()
             if kept and abs(last.objective - now.objective) <= 1e-7 * now.objective:
                 return
+
+    def _iteration(self, network: Network, now: Allocation) -> Allocation:
+        """Lines 3 to 16. Moves that worsen the objective are rolled back (lines 8 to 10)."""
+        moved = _greedy_channels(network, now)
+        if self.rollback == "after" and moved != now:
+            stepped = self._cccp_step(network, moved)
+            if stepped.objective <= now.objective + SILENT:
+                return stepped
+        elif moved.objective <= now.objective + SILENT:
+            now = moved
+        return self._cccp_step(network, now)
 
     def _cccp_step(self, network: Network, now: Allocation) -> Allocation:
         """Lines 11 to 16. Each user is then served by the cell that it hears best."""
@@ -114,7 +129,7 @@ def one_cell_start(network: Network, cell: int | None = None) -> Allocation:
 
 
 def _greedy_channels(network: Network, now: Allocation) -> Allocation:
-    """Lines 3 to 10: the K - 1 users with most slack take their least-interfered subchannels."""
+    """Lines 3 to 7: the K - 1 users with most slack take their least-interfered subchannels."""
     if now.channel is None or network.allowed_channels is None:
         return now
     n_channels = network.allowed_channels.shape[1]
@@ -126,8 +141,7 @@ def _greedy_channels(network: Network, now: Allocation) -> Allocation:
         if len(choices):
             channel[j] = choices[np.bincount(now.channel, heard, n_channels)[choices].argmin()]
             free[channel[j]] = False
-    moved = evaluate(network, now.cell, channel, now.power)
-    return moved if moved.objective <= now.objective + SILENT else now
+    return evaluate(network, now.cell, channel, now.power)
 
 
 def _gain_on(network: Network, cell: Any, user: Any, channel: Any) -> Floats:

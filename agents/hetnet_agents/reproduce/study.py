@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 from itertools import islice
 
 import numpy as np
@@ -106,10 +107,8 @@ def _trial(network: Network, quick: bool) -> Trial:
         one_cell_start(network, cell) for cell in STARTS[: 1 if limited else 2 if quick else 5]
     ]
     iterations = 3 if quick else 20
-    trial.courses["printed"] = [
-        list(PrintedSortingHat(start=start, iterations=iterations).steps(network))
-        for start in starts
-    ]
+    printed = partial(PrintedSortingHat, iterations=iterations, rollback="after")
+    trial.courses["printed"] = [list(printed(start=start).steps(network)) for start in starts]
     # Its first yield is the start again, with better powers, and no iteration.
     trial.courses["repaired"] = [
         [start, *islice(sortinghat_steps(network, start=start, iterations=iterations), 1, None)]
@@ -127,8 +126,7 @@ def _trial(network: Network, quick: bool) -> Trial:
     found["optimum"], trial.proven = solution.allocation, solution.optimal
     if not limited:
         for ties in ("stay", "residue"):
-            agent = PrintedSortingHat(start=starts[0], iterations=iterations, ties=ties)
-            found[f"printed-{ties}"] = agent.allocate(network)
+            found[f"printed-{ties}"] = printed(start=starts[0], ties=ties).allocate(network)
     return trial
 
 
