@@ -25,6 +25,8 @@ def test_a_quick_run_draws_every_figure_and_measures_the_claims(tmp_path, capsys
     assert len(claims) == len(record["claims"])
     assert {claim["figure"] for claim in claims.values()} >= set(map(str, range(2, 11)))
     assert claims["moves-printed"]["value"] == 0 < claims["moves-repaired"]["value"]
+    certain = {key for key, claim in claims.items() if claim["verdict"] == "by construction"}
+    assert certain == {"moves-repaired", "iterations-repaired", "starts-repaired"}
     networks = [make_network("paper-cdma", TEST_SEED + i) for i in range(2)]
     expert, gp = (
         sum(make_agent(name).allocate(network).throughput for network in networks)
@@ -53,5 +55,6 @@ def test_the_verdict_on_a_gain_follows_the_measurement(mean, verdict):
 def test_the_verdict_on_a_level_follows_the_measurement():
     assert level("key", "4", "text", 0.48, most=0.45).verdict == "reproduced"
     assert level("key", "4", "text", 0.52, most=0.45).verdict == "not reproduced"
-    assert level("key", "4", "text", 0.78, least=0.8, calibrated=True).verdict == "calibrated"
-    assert level("key", "4", "text", 0.6, least=0.8, calibrated=True).verdict == "not reproduced"
+    assert level("key", "4", "text", 0.78, least=0.8, success="calibrated").verdict == "calibrated"
+    failed = level("key", "4", "text", 0.6, least=0.8, success="calibrated")
+    assert failed.verdict == "not reproduced"

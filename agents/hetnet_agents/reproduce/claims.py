@@ -58,6 +58,7 @@ def _notes(study: Study) -> Iterator[str]:
         "Calibrated: the paper gives no path loss, demand, noise or backhaul, and ours were chosen "
         "to give this median. It sets the level of every figure, and proves nothing."
     )
+    yield "By construction: in CDMA the repaired algorithm pairs afresh, once, whatever its start."
     printed, stay, residue, nearest = (
         cdma.throughput(name).mean() / cdma.throughput("optimum").mean()
         for name in ("printed", "printed-stay", "printed-residue", "nearest")
@@ -78,7 +79,7 @@ def _notes(study: Study) -> Iterator[str]:
 
 
 def _iterations(cdma: Trials) -> Iterator[Claim]:
-    for name in ALGORITHMS:
+    for name, success in zip(ALGORITHMS, ("reproduced", "by construction"), strict=True):
         courses = [(t.network, course) for t in cdma.trials for course in t.courses[name]]
         had_rate = np.concatenate(
             [
@@ -95,14 +96,14 @@ def _iterations(cdma: Trials) -> Iterator[Claim]:
             "some do",
             f"{moved:,} of {len(had_rate):,} moves",
             moved,
-            verdict(moved > 0),
+            verdict(moved > 0, success),
         )
         needed = float(np.median([_iterations_to_settle(course) for _, course in courses]))
         claim = f"Median iterations to settle, {name}"
-        yield level(f"iterations-{name}", "3", claim, needed, most=3, form=".0f")
+        yield level(f"iterations-{name}", "3", claim, needed, most=3, form=".0f", success=success)
         spread = np.ptp(cdma.final_slack(name), axis=1).mean() / 2
         claim = f"Half the range of slack over starts (bit/s/Hz), {name}"
-        yield level(f"starts-{name}", "3", claim, spread, most=1, form=".1f")
+        yield level(f"starts-{name}", "3", claim, spread, most=1, form=".1f", success=success)
 
 
 def _iterations_to_settle(course: list[Allocation]) -> int:
@@ -116,7 +117,7 @@ def _shares(cdma: Trials) -> Iterator[Claim]:
         np.quantile(cdma.demand_met(name), (0.1, 0.5)) for name in ("sortinghat", "gp")
     )
     claim = "Median share of demand met, SortingHat"
-    yield level("median-cdma", "4", claim, median, least=0.8, calibrated=True)
+    yield level("median-cdma", "4", claim, median, least=0.8, success="calibrated")
     yield level("median-gp", "4", "Median share of demand met, GP", gp_median, most=0.45)
     yield level("tenth-cdma", "4", "10th percentile, SortingHat", low, least=0.6)
     yield level("tenth-gp", "4", "10th percentile, GP", gp_low, most=0.25)
@@ -197,7 +198,7 @@ def _subchannels(ofdma: Trials) -> Iterator[Claim]:
         for name in ("sortinghat", "nearest", "random-channels")
     )
     claim = "Median share of demand met, SortingHat"
-    yield level("median-ofdma", "8", claim, expert, least=0.8, calibrated=True)
+    yield level("median-ofdma", "8", claim, expert, least=0.8, success="calibrated")
     # The paper's caption and its text disagree on which strawman is ahead.
     yield level(
         "median-better-strawman", "8", "Median, the better strawman", max(first, second), most=0.65

@@ -23,8 +23,9 @@ class Claim:
     interval: tuple[float, float] | None = None  # 95%, over networks
 
 
-def verdict(holds: bool | np.bool_) -> str:
-    return "reproduced" if holds else "not reproduced"
+def verdict(holds: bool | np.bool_, success: str = "reproduced") -> str:
+    """A claim that could not have failed gives the reason as its `success`."""
+    return success if holds else "not reproduced"
 
 
 def level(
@@ -36,7 +37,7 @@ def level(
     least: float | None = None,
     most: float | None = None,
     form: str = ".0%",
-    calibrated: bool = False,
+    success: str = "reproduced",
 ) -> Claim:
     """The claim that `value` is at `least` or at `most` the paper's figure."""
     if least is not None:
@@ -44,8 +45,9 @@ def level(
     else:
         assert most is not None
         paper, holds = f"{most:{form}} or less", value <= most * (1 + LEEWAY)
-    judged = "calibrated" if calibrated and holds else verdict(holds)
-    return Claim(key, figure, claim, paper, f"{value:{form}}", float(value), judged)
+    return Claim(
+        key, figure, claim, paper, f"{value:{form}}", float(value), verdict(holds, success)
+    )
 
 
 def gain(key: str, figure: str, claim: str, excess: Floats, base: Floats, paper: float) -> Claim:
