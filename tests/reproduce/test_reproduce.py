@@ -1,16 +1,19 @@
 """`hetnet reproduce`, and the rules behind its verdicts."""
 
 import json
+from itertools import product
 
 import numpy as np
 import pytest
 from matplotlib.image import imread
 
 from hetnet_agents import make_agent
+from hetnet_agents.baselines.rules import random_channels
 from hetnet_agents.cli import main
+from hetnet_agents.reproduce.study import strawman
 from hetnet_agents.reproduce.verdicts import gain, level
-from hetnet_agents.seeds import TEST_SEED
-from hetnet_gym import make_network
+from hetnet_agents.seeds import TEST_SEED, network_rng
+from hetnet_gym import Network, allocate_power, make_network
 
 
 def test_a_quick_run_draws_every_figure_and_measures_the_claims(tmp_path, capsys):
@@ -34,6 +37,38 @@ def test_a_quick_run_draws_every_figure_and_measures_the_claims(tmp_path, capsys
     )
     assert claims["sortinghat-over-gp-cdma"]["value"] == pytest.approx(expert / gp - 1)
     assert "with nothing" in (tmp_path / "new/claims.md").read_text()
+
+    # Slack of the printed algorithm, and of both strawmen, from the two starts of a quick run.
+    slack = []
+    for i, start in product(range(2), (6, 2)):
+        network = make_network("paper-ofdma", TEST_SEED + i)
+        agent = make_agent("sortinghat-printed", start=start, iterations=3, rollback="after")
+        printed = agent.allocate(network)
+        channel = random_channels(network, printed.cell, network_rng(0, network))
+        second = allocate_power(network, printed.cell, channel)
+        first = make_agent("nearest").allocate(network)
+        slack.append([found.slack.sum() for found in (printed, first, second)])
+    own, *strawmen = np.mean(slack, axis=0)
+    for which, base in zip(("better", "worse"), sorted(strawmen), strict=True):
+        key = f"{which}-strawman-printed"
+        assert claims[key]["value"] == pytest.approx(1 - own / base)
+        assert claims[f"{key}-unserved"]["value"] > claims[key]["value"]
+
+
+@pytest.mark.parametrize("name", ["nearest", "random-channels"])
+def test_a_strawman_that_shares_subchannels_is_the_named_agent(name):
+    network = make_network("paper-ofdma", 0, n_cells=4)
+    expected = make_agent(name).allocate(network)
+    assert strawman(network, expected.cell, share=True) == expected
+
+
+def test_a_strawman_that_does_not_share_leaves_a_cells_last_users_unserved():
+    # Cell 0 has three users for two subchannels. The last is its best, and is turned away even so.
+    gain = [[1, 0, 1, 100], [0, 1, 0, 0]]
+    network = Network(gain, 1.0, [6, 7], [9] * 4, n_channels=2, power_weight=0)
+    found = strawman(network, np.array([0, 1, 0, 0]), share=False)
+    np.testing.assert_allclose(found.rate, [2, 3, 2, 0], atol=1e-3)
+    assert found.slack[3] == 9
 
 
 @pytest.mark.parametrize("option", [("--networks", "1"), ("--pictures", "gif")])

@@ -15,6 +15,10 @@ from hetnet_gym.toolkit import Floats
 
 
 def measure_claims(study: Study) -> list[Claim]:
+    ofdma = [*_subchannels(study.ofdma), *_strawmen(study.ofdma)] + [
+        replace(claim, key=f"{claim.key}-unserved", claim=f"{claim.claim} (excess unserved)")
+        for claim in _strawmen(study.unserved)
+    ]
     return [
         *sorted(_iterations(study.cdma), key=lambda claim: claim.figure),
         *_shares(study.cdma),
@@ -22,8 +26,8 @@ def measure_claims(study: Study) -> list[Claim]:
         *_explanation(study.cdma),
         *_throughput(study.backhaul, "7", "backhaul", 0.56),
         _backhaul_use(study.backhaul),
-        *_subchannels(study.ofdma),
-        *_medians(study),
+        *sorted(ofdma, key=lambda claim: claim.figure.zfill(2)),
+        _median_rate(study.cdma, "cdma", "gp", "GP"),
     ]
 
 
@@ -72,7 +76,11 @@ def _notes(study: Study) -> Iterator[str]:
         "A sum of slacks gives up on costly users, which the paper does not report: on paper-ofdma "
         f"SortingHat leaves {left_with_nothing(ofdma, 'sortinghat'):.0%} of users with nothing, "
         f"strawman 1 {left_with_nothing(ofdma, 'nearest'):.0%} and "
-        f"strawman 2 {left_with_nothing(ofdma, 'random-channels'):.0%}."
+        f"strawman 2 {left_with_nothing(ofdma, 'sortinghat-strawman'):.0%}."
+    )
+    yield (
+        "Strawman 2 has the pairing of the algorithm that it is set against. A strawman's users "
+        'beyond a cell\'s subchannels share them or, where it says "excess unserved", get nothing.'
     )
     if unproven := sum(not trial.proven for trial in (*cdma.trials, *study.backhaul.trials)):
         yield f'On {unproven} networks time ran out, and "the optimum" is the best pairing found.'
@@ -193,19 +201,9 @@ def _backhaul_use(backhaul: Trials) -> Claim:
 
 
 def _subchannels(ofdma: Trials) -> Iterator[Claim]:
-    expert, first, second = (
-        float(np.median(ofdma.demand_met(name)))
-        for name in ("sortinghat", "nearest", "random-channels")
-    )
+    median = float(np.median(ofdma.demand_met("sortinghat")))
     claim = "Median share of demand met, SortingHat"
-    yield level("median-ofdma", "8", claim, expert, least=0.8, success="calibrated")
-    # The paper's caption and its text disagree on which strawman is ahead.
-    yield level(
-        "median-better-strawman", "8", "Median, the better strawman", max(first, second), most=0.65
-    )
-    yield level(
-        "median-worse-strawman", "8", "Median, the worse strawman", min(first, second), most=0.4
-    )
+    yield level("median-ofdma", "8", claim, median, least=0.8, success="calibrated")
     fitting = np.mean(
         [
             np.bincount(t.allocations["sortinghat"].cell).max() <= t.network.n_channels
@@ -214,26 +212,30 @@ def _subchannels(ofdma: Trials) -> Iterator[Claim]:
     )
     claim = "Networks where no cell has more users than subchannels"
     yield replace(level("cells-fit", "9", claim, float(fitting), least=1.0), paper="all")
-    strawmen = np.array([ofdma.slack(name) for name in ("nearest", "random-channels")])
-    better, worse = strawmen[strawmen.mean(axis=1).argsort()]
-    for key, name, slack in (
-        ("own-start", "SortingHat from its own start", ofdma.slack("sortinghat")),
-        *((a, f"{a} from one cell", ofdma.final_slack(a).mean(axis=1)) for a in ALGORITHMS),
+
+
+def _strawmen(ofdma: Trials) -> Iterator[Claim]:
+    """They go by rank, since the paper's caption and its text disagree on which is ahead."""
+    medians = [float(np.median(ofdma.demand_met(n))) for n in ("nearest", "sortinghat-strawman")]
+    for which, median, paper in (("better", max(medians), 0.65), ("worse", min(medians), 0.4)):
+        claim = f"Median, the {which} strawman"
+        yield level(f"median-{which}-strawman", "8", claim, median, most=paper)
+    for key, name, slack, second in (
+        ("own-start", "SortingHat from its own start", ofdma.slack("sortinghat"), "sortinghat"),
+        *((a, f"{a} from one cell", ofdma.final_slack(a).mean(1), f"{a}-mean") for a in ALGORITHMS),
     ):
+        better, worse = sorted(map(ofdma.slack, ("nearest", f"{second}-strawman")), key=np.sum)
         for which, strawman, paper in (("better", better, 0.15), ("worse", worse, 0.6)):
             claim = f"Slack saved on the {which} strawman, {name}"
             yield gain(f"{which}-strawman-{key}", "10", claim, strawman - slack, strawman, paper)
+    yield _median_rate(ofdma, "ofdma", "nearest", "strawman 1")
 
 
-def _medians(study: Study) -> Iterator[Claim]:
-    for access, trials, base, label in (
-        ("cdma", study.cdma, "gp", "GP"),
-        ("ofdma", study.ofdma, "nearest", "strawman 1"),
-    ):
-        expert, other = (
-            np.array([np.median(trial.rate(name)) for trial in trials.trials])
-            for name in ("sortinghat", base)
-        )
-        claim = f"Median user's rate, SortingHat over {label}"
-        found = gain(f"median-rate-{access}", "abstract", claim, expert - other, other, 0.3)
-        yield replace(found, paper="+30% to +100%")
+def _median_rate(trials: Trials, access: str, base: str, label: str) -> Claim:
+    expert, other = (
+        np.array([np.median(trial.rate(name)) for trial in trials.trials])
+        for name in ("sortinghat", base)
+    )
+    claim = f"Median user's rate, SortingHat over {label}"
+    found = gain(f"median-rate-{access}", "abstract", claim, expert - other, other, 0.3)
+    return replace(found, paper="+30% to +100%")

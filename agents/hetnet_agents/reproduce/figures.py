@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from hetnet_agents.reproduce.claims import left_with_nothing
-from hetnet_agents.reproduce.study import ALGORITHMS, STARTS, Study, Trial, Trials
+from hetnet_agents.reproduce.study import ALGORITHMS, STARTS, Study, Trials
 from hetnet_gym import Allocation, Network
 from hetnet_gym.plots import plot_network
 from hetnet_gym.toolkit import Floats
@@ -23,14 +23,13 @@ LABELS = {
     "gp-estimate": "GP by its own estimate",
     "gp-paired": "GP on SortingHat's pairing",
     "nearest": "nearest cell, optimal power",
-    "random-channels": "strawman 2",
+    "sortinghat-strawman": "strawman 2, repaired pairing",
+    "printed-strawman": "strawman 2, printed pairing",
     "optimum": "optimum",
 }
-OFDMA_LABELS = LABELS | {"nearest": "strawman 1"}
+OFDMA_LABELS = LABELS | {"nearest": "strawman 1", "{}-mean-strawman": "strawman 2, own pairings"}
 # One look for a method in every figure.
-LOOK = {
-    name: line_style(index) for name, index in zip(LABELS, (0, 1, 2, 4, 4, 3, 2, 6), strict=True)
-}
+LOOK = dict(zip(LABELS, map(line_style, (0, 1, 2, 4, 4, 3, 2, 4, 6)), strict=True))
 KEY: dict[str, Any] = {"fontsize": 9, "frameon": True, "edgecolor": "none", "framealpha": 1}
 SLACK = "total slack (bit/s/Hz)"
 
@@ -69,7 +68,9 @@ def _pairings_by_iteration(study: Study) -> Figure:
     return figure
 
 
-def _starts(trial: Trial, levels: Sequence[str], labels: Mapping[str, str]) -> Figure:
+def _starts(trials: Trials, levels: Sequence[str], labels: Mapping[str, str]) -> Figure:
+    """A panel for each algorithm, whose name fills the braces in `levels`."""
+    trial = trials.trials[0]
     figure = Figure(figsize=(9, 3.9), layout="constrained")
     axes = figure.subplots(1, 2, sharey=True)
     length = max(5, *(len(course) for courses in trial.courses.values() for course in courses))
@@ -82,7 +83,7 @@ def _starts(trial: Trial, levels: Sequence[str], labels: Mapping[str, str]) -> F
             slack = _slack_by_iteration(course, length)
             ax.plot(slack, marker=marker, ms=4.5, mfc="none", lw=1.2, color=colour, label=label)
         for level, dashes in zip(levels, ("--", ":"), strict=True):
-            slack = trial.allocations[level].slack.sum()
+            slack = trials.slack(level.format(name))[0]
             ax.axhline(slack, color=INK, ls=dashes, lw=1.2, label=labels[level])
         _iteration_axes(ax, name)
     axes[0].set_ylabel(SLACK)
@@ -142,7 +143,7 @@ def _backhaul(study: Study) -> Figure:
 def _ofdma_shares(study: Study) -> Figure:
     figure = Figure(figsize=(9.5, 4.2), layout="constrained")
     left, right = figure.subplots(1, 2, width_ratios=(3, 2))
-    names = ("sortinghat", "printed", "nearest", "random-channels")
+    names = ("sortinghat", "printed", "nearest", "sortinghat-strawman", "printed-strawman")
     _distribution(left, study.ofdma, names, OFDMA_LABELS)
     bars = right.barh(
         [OFDMA_LABELS[name].replace(", ", ",\n") for name in names],
@@ -157,9 +158,10 @@ def _ofdma_shares(study: Study) -> Figure:
 
 
 def _subchannels(study: Study) -> Figure:
-    trial = study.ofdma.trials[0]
+    trial = study.unserved.trials[0]
     figure = Figure(figsize=(13, 5), layout="constrained")
-    names = ("sortinghat", "nearest", "random-channels")
+    figure.suptitle("The strawmen leave a cell's users beyond its subchannels unserved")
+    names = ("sortinghat", "nearest", "sortinghat-strawman")
     panels = {OFDMA_LABELS[name]: trial.allocations[name] for name in names}
     _maps(figure.subplots(1, 3, sharey=True, squeeze=False), trial.network, panels)
     return figure
@@ -223,7 +225,7 @@ def _slack_by_iteration(course: list[Allocation], length: int) -> Floats:
 
 FIGURES: dict[str, Callable[[Study], Figure]] = {
     "figure-02-iterations": _pairings_by_iteration,
-    "figure-03-starts": lambda study: _starts(study.cdma.trials[0], ("nearest", "optimum"), LABELS),
+    "figure-03-starts": lambda study: _starts(study.cdma, ("nearest", "optimum"), LABELS),
     "figure-04-demand-met": _cdma_shares,
     "figure-05-nearest-cell": _nearest_pairing,
     "figure-06-slack": _slack_against_gp,
@@ -231,6 +233,6 @@ FIGURES: dict[str, Callable[[Study], Figure]] = {
     "figure-08-demand-met-ofdma": _ofdma_shares,
     "figure-09-subchannels": _subchannels,
     "figure-10-starts-ofdma": lambda study: _starts(
-        study.ofdma.trials[0], ("nearest", "random-channels"), OFDMA_LABELS
+        study.ofdma, ("nearest", "{}-mean-strawman"), OFDMA_LABELS
     ),
 }

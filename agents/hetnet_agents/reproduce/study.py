@@ -1,7 +1,7 @@
 """The runs behind the figures and the claims."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import islice
 
@@ -10,10 +10,19 @@ import numpy as np
 from hetnet_agents.baselines.exact.optimum import Optimum
 from hetnet_agents.baselines.gp import geometric_power
 from hetnet_agents.baselines.printed import PrintedSortingHat, one_cell_start
+from hetnet_agents.baselines.rules import random_channels
 from hetnet_agents.registry import make_agent
-from hetnet_agents.seeds import TEST_SEED
-from hetnet_gym import Allocation, Network, make_network, sortinghat, sortinghat_steps
-from hetnet_gym.toolkit import Floats, integer
+from hetnet_agents.seeds import TEST_SEED, network_rng
+from hetnet_gym import (
+    Allocation,
+    Network,
+    allocate_power,
+    evaluate,
+    make_network,
+    sortinghat,
+    sortinghat_steps,
+)
+from hetnet_gym.toolkit import Floats, Ints, integer
 
 SCENARIOS = ("paper-cdma", "paper-backhaul", "paper-ofdma")
 # Cells that start with every user. The first is the paper's own, a macro cell that it numbers 7.
@@ -27,14 +36,14 @@ class Trial:
 
     network: Network
     allocations: dict[str, Allocation] = field(default_factory=dict)
-    # The geometric program's own rates, cut off at 0, where `allocations` has the delivered ones.
-    estimates: dict[str, Floats] = field(default_factory=dict)
+    # Rates of no one Allocation: the geometric program's own, and a strawman's mean over starts.
+    rates: dict[str, Floats] = field(default_factory=dict)
     # For each algorithm and start, the start and then every iteration's Allocation.
     courses: dict[str, list[list[Allocation]]] = field(default_factory=dict)
     proven: bool = True  # whether "optimum" is
 
     def rate(self, name: str) -> Floats:
-        return self.estimates[name] if name in self.estimates else self.allocations[name].rate
+        return self.rates[name] if name in self.rates else self.allocations[name].rate
 
 
 @dataclass(frozen=True)
@@ -75,6 +84,7 @@ class Study:
     cdma: Trials
     backhaul: Trials
     ofdma: Trials
+    unserved: Trials  # `ofdma` again, with the strawmen of the paper's Figure 9
 
 
 def run_study(
@@ -91,8 +101,30 @@ def run_study(
         for i in range(networks):
             trials.append(_trial(make_network(scenario, TEST_SEED + i), quick))
             advance()
-        results.append(Trials(trials))
-    return Study(*results)
+        results.append(trials)
+    cdma, backhaul, ofdma = results
+    shared, unserved = ([_with_strawmen(t, share) for t in ofdma] for share in (True, False))
+    return Study(*map(Trials, (cdma, backhaul, shared, unserved)))
+
+
+def strawman(network: Network, cell: Ints, share: bool) -> Allocation:
+    """Random subchannels. A cell's users beyond its subchannels `share` them, or go unserved."""
+    channel = random_channels(network, cell, network_rng(0, network))
+    turn = np.tril(cell[:, None] == cell).sum(axis=1)  # in its cell's deal, from 1
+    served = replace(network, demand=network.demand * (share | (turn <= network.n_channels)))
+    return evaluate(network, cell, channel, allocate_power(served, cell, channel).power)
+
+
+def _with_strawmen(trial: Trial, share: bool) -> Trial:
+    """Strawman 1 has the nearest cells, and strawman 2 the pairing of what it is set against."""
+    network, found, rates = trial.network, dict(trial.allocations), {}
+    found["nearest"] = strawman(network, found["nearest"].cell, share)
+    for name in ("sortinghat", "printed"):
+        found[f"{name}-strawman"] = strawman(network, found[name].cell, share)
+    for name, courses in trial.courses.items():
+        each = [strawman(network, _best(course).cell, share).rate for course in courses]
+        rates[f"{name}-mean-strawman"] = np.mean(each, axis=0)
+    return replace(trial, allocations=found, rates=rates)
 
 
 def _trial(network: Network, quick: bool) -> Trial:
@@ -117,11 +149,10 @@ def _trial(network: Network, quick: bool) -> Trial:
     found["printed"] = _best(trial.courses["printed"][0])
 
     if network.n_channels is not None:
-        found["random-channels"] = make_agent("random-channels").allocate(network)
         return trial
     for name, pairing in (("gp", "nearest"), ("gp-paired", "sortinghat")):
         found[name], estimate = geometric_power(network, found[pairing].cell, None)
-        trial.estimates[f"{name}-estimate"] = np.maximum(estimate, 0.0)
+        trial.rates[f"{name}-estimate"] = np.maximum(estimate, 0.0)
     solution = Optimum(time_limit=0.1 if quick else 60.0).solve(network)
     found["optimum"], trial.proven = solution.allocation, solution.optimal
     if not limited:

@@ -59,5 +59,5 @@ def gain(key: str, figure: str, claim: str, excess: Floats, base: Floats, paper:
         judged = verdict(True)
     else:
         judged = "real, but smaller" if low > 0 else verdict(False)
-    measured = f"{value:+.0%} [{low:+.0%}, {high:+.0%}]"
+    measured = f"{value:+z.0%} [{low:+z.0%}, {high:+z.0%}]"
     return Claim(key, figure, claim, f"{paper:+.0%}", measured, value, judged, (low, high))
