@@ -7,14 +7,9 @@ import tempfile
 import time
 from pathlib import Path
 
-import numpy as np
-
-from hetnet_agents import PolicyAgent, make_agent
-from hetnet_agents.evaluation.statistics import paired_interval
+from hetnet_agents import PolicyAgent, compare, make_agent
 from hetnet_agents.evaluation.tables import Column, Table
 from hetnet_agents.learning.curve import plot_curves
-from hetnet_agents.seeds import TEST_SEED
-from hetnet_gym import make_network
 from hetnet_gym.envs.candidates import FEATURES
 from hetnet_gym.scenarios import layout_scenario, make_scenario
 
@@ -22,8 +17,8 @@ sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from reference import PAPER_SCENARIOS, reference_file, reference_networks
 
 JOINT = "hetnet/JointSequential-v0"
-LEAD = Column("lead", "minus SortingHat's [95% interval]", "+.2f", interval=True)
-OBJECTIVE, TIME = Column("objective", "objective", ".2f"), Column("ms", "ms a network", ",.1f")
+LEAD = Column("difference", "minus SortingHat's [95% interval]", "+.2f", interval=True)
+OBJECTIVE, TIME = Column("objective", "objective", ".2f"), Column("time_ms", "ms a network", ",.1f")
 THROUGHPUT = Column("throughput", "throughput", ".2f")
 
 
@@ -31,40 +26,21 @@ def show(columns, rows):
     print(Table(columns, rows).to_markdown(), flush=True)
 
 
-def draw(scenario, count):
-    return [make_network(scenario, TEST_SEED + i) for i in range(count)]
-
-
-def score(agents, networks):
-    """A row for each agent, by label. One of them has to be `sortinghat`."""
-    results = {}
-    for label, agent in agents.items():
-        agent.allocate(make_network("paper-ofdma" if networks[0].n_channels else "paper-cdma", 0))
-        start = time.process_time()
-        found = [agent.allocate(network) for network in networks]
-        results[label] = found, (time.process_time() - start) / len(networks)
-    expert = np.array([allocation.objective for allocation in results["sortinghat"][0]])
-    rows = []
-    for label, (found, seconds) in results.items():
-        objective = np.array([allocation.objective for allocation in found])
-        low, high = paired_interval(objective - expert)
-        row = {"agent": label, "objective": objective.mean(), "ms": 1e3 * seconds}
-        row["throughput"] = np.mean([allocation.throughput for allocation in found])
-        if label != "sortinghat":
-            row |= {"lead": (objective - expert).mean(), "lead_low": low, "lead_high": high}
-        rows.append(row)
-    return rows
+def score(agents, scenario, count):
+    """A row of the comparison's summary for each agent, SortingHat's first."""
+    summary = compare({"sortinghat": "sortinghat"} | agents, scenario, count).summary()
+    return [{"agent": label, **row} for label, row in summary.items()]
 
 
 def named(*names):
-    return {name: make_agent(name) for name in names}
+    return {name: name for name in names}
 
 
 def quality():
     """`learned` against SortingHat on 200 test networks, and on the reference networks."""
     rows = []
     for scenario in PAPER_SCENARIOS:
-        expert, row = score(named("sortinghat", "learned"), draw(scenario, 200))
+        expert, row = score(named("learned"), scenario, 200)
         row |= {"scenario": scenario, "expert": expert["objective"]}
         if os.environ.get("HETNET_REFERENCE_DATA"):
             agent, pairs = make_agent("learned"), reference_networks(scenario)
@@ -78,9 +54,9 @@ def quality():
 
 def speed():
     """`learned` against allocation by the CCCP, on 20 test networks of `paper-ofdma`."""
-    agents = named("sortinghat-cccp", "sortinghat", "learned")
+    agents = named("sortinghat-cccp", "learned")
     agents |= {f"learned:rounds={n}": make_agent("learned", rounds=n) for n in (1, 2)}
-    rows = score(agents, draw("paper-ofdma", 20))
+    rows = score(agents, "paper-ofdma", 20)
     show([Column("agent", "agent"), THROUGHPUT, OBJECTIVE, LEAD, TIME], rows)
 
 
@@ -95,14 +71,16 @@ def transfer():
         cases["Melbourne"] = layout_scenario(*files), 3
     rows = []
     for label, (scenario, count) in cases.items():
-        nearest, expert, row = score(
-            named("nearest", "sortinghat", "learned"), draw(scenario, count)
-        )
+        expert, nearest, row = score(named("nearest", "learned"), scenario, count)
         others = {"nearest": nearest["objective"], "sortinghat": expert["objective"]}
-        rows.append(row | others | {"case": label, "count": count, "expert_ms": expert["ms"]})
+        rows.append(row | others | {"case": label, "count": count, "expert_ms": expert["time_ms"]})
     columns = [Column("case", "scenario"), Column("count", "networks", "d")]
     columns += [Column(name, name, ".1f") for name in ("nearest", "sortinghat")]
-    columns += [Column("objective", "learned", ".1f"), LEAD, Column("ms", "learned (ms)", ",.0f")]
+    columns += [
+        Column("objective", "learned", ".1f"),
+        LEAD,
+        Column("time_ms", "learned (ms)", ",.0f"),
+    ]
     show([*columns, Column("expert_ms", "sortinghat (ms)", ",.0f")], rows)
 
 
@@ -117,7 +95,7 @@ def scratch(picture=None):
     from hetnet_agents.learning.training import train
     from hetnet_gym.plots.style import save_figure
 
-    agents, curves, notes = named("sortinghat"), {}, {}
+    agents, curves, notes = {}, {}, {}
     for seed in range(3):
         label, start = f"seed {seed}", time.process_time()
         with tempfile.TemporaryDirectory() as folder:
@@ -128,9 +106,7 @@ def scratch(picture=None):
         notes[label] = {"passed": passed, "seconds": time.process_time() - start}
     for n in (4, 12):
         agents[f"untrained, {n} rounds"] = PolicyAgent(highest_worth, JOINT, rounds=n)
-    rows = [
-        row | notes.get(row["agent"], {}) for row in score(agents, draw("paper-ofdma", 200))[1:]
-    ]
+    rows = [row | notes.get(row["agent"], {}) for row in score(agents, "paper-ofdma", 200)[1:]]
     passed = Column("passed", "first validation above SortingHat (steps)", ",d")
     show([Column("agent", "run"), passed, OBJECTIVE, LEAD, Column("seconds", "CPU s", ".0f")], rows)
     if picture:
@@ -147,8 +123,8 @@ def stock(steps=500_000):
     with one_thread():
         env = SB3VecEnv(JOINT, 16, baseline=None)
         model = PPO("MultiInputPolicy", env, n_steps=128, seed=0, device="cpu").learn(steps)
-        agents = named("sortinghat", "nearest") | {"stock PPO": PolicyAgent(model, JOINT)}
-        rows = score(agents, draw("paper-ofdma", 200))[1:]
+        agents = named("nearest") | {"stock PPO": PolicyAgent(model, JOINT)}
+        rows = score(agents, "paper-ofdma", 200)[1:]
     show([Column("agent", "agent"), OBJECTIVE, LEAD], rows)
 
 

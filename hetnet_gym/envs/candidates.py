@@ -9,7 +9,7 @@ import math
 
 from hetnet_gym._jit import record_type, subroutine
 from hetnet_gym.model.rates import LN2, layer
-from hetnet_gym.model.tables import Floats, Record, Records
+from hetnet_gym.model.tables import Record, Records, Solved
 from hetnet_gym.solvers.prices.cells import TALLY, offer, survey_cells
 from hetnet_gym.solvers.prices.formulas import (
     TINY,
@@ -55,29 +55,22 @@ def _log_squash(value: float) -> float:
 
 @subroutine
 def describe_choices(
-    gain: Floats,
-    cells: Records,
-    users: Records,
-    links: Records,
+    solved: Solved,
     episode: Record,
     j: int,
     choose_cell: bool,
     choose_channel: bool,
-    slots: Records | None,
+    slots: Records,
     tallies: Records,
     out: Records,
 ) -> None:
-    """Write a ROW for each of user j's choices. `slots` and `tallies` are room to work in.
-
-    In CDMA `slots` is empty, or None, which also spares compiling all that concerns subchannels.
-    """
-    n_channels = 0
-    if slots is not None:
-        n_channels = len(slots)
-        if n_channels:
-            survey_slots(gain, cells, users, links, j, slots, tallies)
-    if not n_channels:
-        survey_cells(gain, cells, users, links, j, gain[0, 0, :0], tallies)
+    """Write a ROW for each of user j's choices. `slots` and `tallies` are room to work in."""
+    gain, cells, users, links = solved
+    n_channels = len(slots)  # 0 in CDMA
+    if n_channels:
+        survey_slots(solved, j, slots, tallies)
+    else:
+        survey_cells(solved, j, gain[0, 0, :0], tallies)
     user, link = users[j], links[j]
     per_demand = 1.0 / user.demand if user.demand > 1e-12 else 0.0
     per_worth = per_demand / (user.weight + TINY)
@@ -91,14 +84,13 @@ def describe_choices(
         first = 0 if choose_channel else link.channel
         for k in range(first, n_channels if choose_channel else first + 1):
             snr = user.sinr_scale * gain[layer(gain, k), j, i] + TINY
-            heard = harm = sharing = power = worth = net_worth = swap_worth = 0.0
-            if slots is not None:  # noqa: SIM102 (Numba drops only a branch this plain)
-                if n_channels:
-                    slot = slots[k, i]
-                    heard, harm, sharing = slot.heard, slot.harm, 1.0 - 1.0 / (1.0 + slot.sharing)
-                    power, worth = slot.power, slot.worth
-                    net_worth, swap_worth = slot.net_worth, slot.swap_worth
-            if not n_channels:
+            if n_channels:
+                slot = slots[k, i]
+                heard, harm, sharing = slot.heard, slot.harm, 1.0 - 1.0 / (1.0 + slot.sharing)
+                power, worth = slot.power, slot.worth
+                net_worth, swap_worth = slot.net_worth, slot.swap_worth
+            else:
+                heard = harm = sharing = 0.0
                 power, worth = offer(user, cell, t, 1.0 / snr, 0.0, enough)
                 net_worth = swap_worth = worth
             fair = snr * cell.max_power / ((1.0 + heard) * (t.load + 1.0))

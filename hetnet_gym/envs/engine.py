@@ -1,7 +1,6 @@
 """The episode engine, which the single, vector and multi-agent forms all step."""
 
 from collections.abc import Sequence
-from functools import partial
 from typing import Any, ClassVar, Protocol, TypeAlias
 
 import numpy as np
@@ -200,14 +199,15 @@ class Engine:
         return text + (f", SortingHat {episode['expert_objective']:.2f}" if self.baseline else "")
 
     def _observe(self) -> None:
-        state = self.tables, self.links, self.episodes
-        self.observer.see_links(*state)
-        if not self.actions.sequential:
-            return
-        if self.threads == 1:
-            self.observer.see_candidates(*state)
-        else:
-            in_threads(partial(self.observer.see_candidates_in, *state), self.size, self.threads)
+        self.observer.see_links(self.tables, self.links, self.episodes)
+        if self.actions.sequential and self.threads == 1:
+            self.observer.see_candidates(self.tables, self.links, self.episodes)
+        elif self.actions.sequential:
+            in_threads(self._observe_part, self.size, self.threads)
+
+    def _observe_part(self, rows: slice) -> None:
+        state = self.tables.rows(rows), self.links[rows], self.episodes[rows]
+        self.observer.see_candidates(*state, self.observer.candidates[rows])
 
     def _solve(self) -> None:
         """Run the power step in every episode whose assignment or network has changed."""

@@ -10,7 +10,7 @@ from hetnet_gym._jit import kernel, record_type, subroutine
 from hetnet_gym.envs.actions import Actions
 from hetnet_gym.envs.candidates import N_FEATURES, ROW, SLOT, TALLY, describe_choices
 from hetnet_gym.model.rates import layer
-from hetnet_gym.model.tables import Floats, Floats32, Ints, Record, Records, Tables
+from hetnet_gym.model.tables import Floats, Floats32, Ints, Record, Records, Solved, Tables
 from hetnet_gym.solvers.prices.formulas import clip, most
 
 Observation = dict[str, Floats32]
@@ -42,8 +42,8 @@ class Observer:
         self.slices = dict(zip(self.widths, map(slice, [0, *ends], ends), strict=False))
         self.actions, self.size, self.layers = actions, size, layers
         self.buffer = np.zeros(ends[-1], np.float32)
-        self.slots = np.zeros((actions.n_channels if actions.ofdma else 0, m), SLOT)
-        self.tallies, self.used = np.zeros(m, TALLY), np.zeros(m, USE)
+        self._n_channels = actions.n_channels if actions.ofdma else 0
+        self._choice = actions.cells, actions.channels, self._n_channels
         self._make_views()
 
     def _make_views(self) -> None:
@@ -90,47 +90,14 @@ class Observer:
     def see_links(self, tables: Tables, links: Records, episodes: Records) -> None:
         """Write what the allocations show."""
         _, cells, users, _ = tables
-        _see_links(
-            cells, users, links, episodes, self.slots, self.used, self.per_cell, self.per_user
-        )
+        _see_links(cells, users, links, episodes, self._n_channels, self.per_cell, self.per_user)
 
-    def see_candidates(self, tables: Tables, links: Records, episodes: Records) -> None:
-        """Write the acting users' candidates."""
-        self._describe(tables, links, episodes, self.slots, self.tallies, self.candidates)
-
-    def see_candidates_in(
-        self, tables: Tables, links: Records, episodes: Records, rows: slice
+    def see_candidates(
+        self, tables: Tables, links: Records, episodes: Records, out: Records | None = None
     ) -> None:
-        """The same for some episodes, in scratch space that no other thread shares."""
-        scratch = np.zeros_like(self.slots), np.zeros_like(self.tallies)
-        out = self.candidates[rows]
-        self._describe(tables.rows(rows), links[rows], episodes[rows], *scratch, out)
-
-    def candidates_of_all(self, tables: Tables, links: Records, episodes: Records) -> Floats32:
-        """(B, N, choices, features): every user's candidates, in a new array."""
-        out = np.empty((links.size, self.actions.n_choices), ROW)
-        self._describe(tables, links, episodes, self.slots, self.tallies, out)
-        return out.view(np.float32).reshape(*links.shape, -1, N_FEATURES)
-
-    def _describe(
-        self,
-        tables: Tables,
-        links: Records,
-        episodes: Records,
-        slots: Records,
-        tallies: Records,
-        out: Records,
-    ) -> None:
-        gain, cells, users, _ = tables
-        cell, channel = self.actions.cells, self.actions.channels
-        any_slots = slots if len(slots) else None  # so CDMA compiles no subchannel code
-        _see_candidates(gain, cells, users, links, episodes, cell, channel, any_slots, tallies, out)
-
-
-@subroutine
-def _unit(value: float) -> float:
-    """`value` clipped to [0, 1]."""
-    return clip(value, 0.0, 1.0)
+        """Write the acting users' candidates, or every user's if `out` has room for them all."""
+        out = self.candidates if out is None else out
+        _see_candidates(*tables[:3], links, episodes, *self._choice, out)
 
 
 @subroutine
@@ -171,13 +138,13 @@ def _see_networks(
             e.top_weight = most(e.top_weight, users[b, j].weight)
             e.rate_unit = most(e.rate_unit, users[b, j].demand)
         for i in range(n_cells):
-            per_cell[CELL_X, b, i] = _unit((cells[b, i].x - e.left) / e.side)
-            per_cell[CELL_Y, b, i] = _unit((cells[b, i].y - e.bottom) / e.side)
+            per_cell[CELL_X, b, i] = clip((cells[b, i].x - e.left) / e.side, 0.0, 1.0)
+            per_cell[CELL_Y, b, i] = clip((cells[b, i].y - e.bottom) / e.side, 0.0, 1.0)
             per_cell[MAX_POWER, b, i] = cells[b, i].max_power / e.top_power
         for j in range(n_users):
             user = users[b, j]
-            per_user[USER_X, b, j] = _unit((user.x - e.left) / e.side)
-            per_user[USER_Y, b, j] = _unit((user.y - e.bottom) / e.side)
+            per_user[USER_X, b, j] = clip((user.x - e.left) / e.side, 0.0, 1.0)
+            per_user[USER_Y, b, j] = clip((user.y - e.bottom) / e.side, 0.0, 1.0)
             per_user[DEMAND, b, j] = user.demand / e.rate_unit
             per_user[WEIGHT, b, j] = user.weight / e.top_weight
         # Where the space has no room for gains by subchannel, it shows their mean.
@@ -199,12 +166,12 @@ def _see_links(
     users: Records,
     links: Records,
     episodes: Records,
-    slots: Records,
-    used: Records,
+    n_channels: int,
     per_cell: Floats32,
     per_user: Floats32,
 ) -> None:
-    n_cells, n_users, n_channels = cells.shape[1], users.shape[1], len(slots)
+    n_cells, n_users = cells.shape[1], users.shape[1]
+    used, busy = np.empty(n_cells, USE), np.empty((n_channels, n_cells), np.bool_)
     per_cell_index = 1.0 / (n_cells - 1) if n_cells > 1 else 0.0
     per_channel_index = 1.0 / (n_channels - 1) if n_channels > 1 else 0.0
     for b in range(len(links)):
@@ -212,26 +179,26 @@ def _see_links(
         for i in range(n_cells):
             used[i].power = used[i].rate = used[i].channels = 0.0
         for j in range(n_users if n_channels else 0):
-            slots[links[b, j].channel, links[b, j].cell].sharing = 0.0
+            busy[links[b, j].channel, links[b, j].cell] = False
         for j in range(n_users):
             link = links[b, j]
             share = link.power / cells[b, link.cell].max_power if link.power > 0.0 else 0.0
             used[link.cell].power += share
             used[link.cell].rate += link.rate
-            if n_channels and link.power > 0.0 and not slots[link.channel, link.cell].sharing:
-                slots[link.channel, link.cell].sharing = 1.0
+            if n_channels and link.power > 0.0 and not busy[link.channel, link.cell]:
+                busy[link.channel, link.cell] = True
                 used[link.cell].channels += 1.0 / n_channels
             per_user[SLACK, b, j] = (users[b, j].demand - link.rate) * per_rate
-            per_user[POWER, b, j] = _unit(share)
+            per_user[POWER, b, j] = clip(share, 0.0, 1.0)
             per_user[CELL, b, j] = link.cell * per_cell_index
             per_user[CHANNEL, b, j] = link.channel * per_channel_index
         for i in range(n_cells):
             backhaul = cells[b, i].backhaul
-            per_cell[POWER_USE, b, i] = _unit(used[i].power)
+            per_cell[POWER_USE, b, i] = clip(used[i].power, 0.0, 1.0)
             per_cell[BACKHAUL_USE, b, i] = (
                 used[i].rate / backhaul if used[i].rate < backhaul else 1.0
             )
-            per_cell[CHANNEL_USE, b, i] = _unit(used[i].channels)
+            per_cell[CHANNEL_USE, b, i] = clip(used[i].channels, 0.0, 1.0)
 
 
 @kernel
@@ -243,16 +210,13 @@ def _see_candidates(
     episodes: Records,
     choose_cell: bool,
     choose_channel: bool,
-    slots: Records | None,
-    tallies: Records,
+    n_channels: int,
     out: Records,
 ) -> None:
-    """Describe the acting user of each episode, or every user if `out` has room for them all."""
+    slots, tallies = np.empty((n_channels, cells.shape[1]), SLOT), np.empty(cells.shape[1], TALLY)
     each = len(out) // len(links)
     for b in range(len(links)):
+        solved, episode = Solved(gain[b], cells[b], users[b], links[b]), episodes[b]
         for a in range(each):
-            j = episodes[b].user if each == 1 else a
-            describe_choices(
-                gain[b], cells[b], users[b], links[b], episodes[b], j,
-                choose_cell, choose_channel, slots, tallies, out[b * each + a],
-            )  # fmt: skip
+            j, rows = episode.user if each == 1 else a, out[b * each + a]
+            describe_choices(solved, episode, j, choose_cell, choose_channel, slots, tallies, rows)

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from pettingzoo import ParallelEnv
 
 from hetnet_gym._checks import one_of
-from hetnet_gym.envs.candidates import N_FEATURES
+from hetnet_gym.envs.candidates import N_FEATURES, ROW
 from hetnet_gym.envs.faces import METADATA, Face
 from hetnet_gym.envs.online import Online
 from hetnet_gym.envs.single import HetNetEnv
@@ -118,16 +118,10 @@ class HetNetParallelEnv(Face, ParallelEnv):  # type: ignore[misc]
         """Each user's candidates, then its velocity and the episode's progress."""
         engine, n_users = self.engine, len(self.possible_agents)
         observer = engine.observer
-        local = np.column_stack(
-            [
-                observer.candidates_of_all(engine.tables, engine.links, engine.episodes).reshape(
-                    n_users, -1
-                ),
-                observer.view("velocity_x")[0],
-                observer.view("velocity_y")[0],
-                observer.view("progress")[0].repeat(n_users),
-            ]
-        )
+        rows = np.empty((n_users, engine.actions.n_choices), ROW)
+        observer.see_candidates(engine.tables, engine.links, engine.episodes, rows)
+        others = (observer.view(key)[0] for key in ("velocity_x", "velocity_y"))
+        local = np.column_stack([rows.view(np.float32), *others, observer.progress.repeat(n_users)])
         masks = engine.masks().reshape(n_users, -1).astype(np.int8)
         return {
             agent: {"observation": local[j], "action_mask": masks[j]}

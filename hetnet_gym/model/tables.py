@@ -48,6 +48,15 @@ class Tables(NamedTuple):
         return Tables(self.gain[rows], self.cells[rows], self.users[rows], self.allowed[rows])
 
 
+class Solved(NamedTuple):
+    """One network of a batch, with its links."""
+
+    gain: Floats  # (L, N, M)
+    cells: Records
+    users: Records
+    links: Records
+
+
 def empty_tables(size: int, n_cells: int, n_users: int, n_channels: int, layers: int) -> Tables:
     """Zeroed tables for `size` networks, with every subchannel allowed."""
     return Tables(

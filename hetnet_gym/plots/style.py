@@ -3,7 +3,6 @@
 import io
 import os
 from contextlib import AbstractContextManager
-from pathlib import Path
 from typing import Any
 
 import matplotlib
@@ -68,7 +67,5 @@ def plain(text: str, limit: int | None = None) -> str:
 
 def save_figure(figure: Figure, path: str | os.PathLike[str], *, dpi: int = 200) -> None:
     """Write a figure in the format that the path's suffix names."""
-    if Path(path).suffix.lower() not in FORMATS:
-        raise ValueError(f"cannot write {path}: a picture's name ends in {', '.join(FORMATS)}")
-    with atomic_path(path) as temporary, styled():
+    with atomic_path(path, FORMATS) as temporary, styled():
         figure.savefig(temporary, dpi=dpi, bbox_inches="tight", facecolor="white")

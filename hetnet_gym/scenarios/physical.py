@@ -2,42 +2,20 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import ClassVar
 
 import numpy as np
 
 from hetnet_gym._checks import number
 from hetnet_gym.model.tables import Floats
+from hetnet_gym.scenarios import demand as traffic
+from hetnet_gym.scenarios import settings
 from hetnet_gym.scenarios.cells import Cells
-from hetnet_gym.scenarios.demand import (
-    DEMAND_RANGE,
-    TRAFFIC_MBPS,
-    TRAFFIC_MIX,
-    Between,
-    Demand,
-    Given,
-    TrafficMix,
-    checked_mix,
-    checked_rates,
-)
 from hetnet_gym.scenarios.parts import RESOURCE_BLOCK_HZ, Standard
 from hetnet_gym.scenarios.path_loss import MAX_USER_HEIGHT_M, TIERS_36814, dbm_to_watts
 from hetnet_gym.scenarios.placement import OnHexagons
 from hetnet_gym.scenarios.propagation import Tr36814, Tr38901
 from hetnet_gym.scenarios.scenario import Scenario
-from hetnet_gym.scenarios.settings import (
-    UNLIMITED,
-    Check,
-    PerCell,
-    PerUser,
-    between,
-    check,
-    first_given,
-    optional,
-    per_cell,
-    per_user,
-    spread,
-)
+from hetnet_gym.scenarios.settings import PerCell, PerUser, between, cell_numbers, numbers, setting
 
 THERMAL_NOISE_DBM_PER_HZ = -174.0
 
@@ -53,35 +31,19 @@ class HetNetScenario(Scenario):
     n_users: int = 100
     n_channels: int | None = 10
     tier: str | Sequence[str] = ("macro", "pico", "femto", "pico", "femto", "pico")
-    noise: float | None = None
-    channel_width_hz: float = RESOURCE_BLOCK_HZ
-    noise_figure_db: float = 9.0
-    max_power_dbm: PerCell = None
-    antenna_gain_dbi: PerCell = None
-    wall_loss_db: float = 20.0
-    backhaul_mbps: PerCell = None
-    demand_mbps: PerUser = None
-    traffic_mix: Mapping[str, float] | None = None
-    traffic_mbps: Mapping[str, float] = TRAFFIC_MBPS
-    site_distance_m: float = 500.0
-    hotspot_share: float = 2 / 3
-    hotspot_radius_m: float = 40.0
-
-    CHECKS: ClassVar[dict[str, Check]] = Scenario.CHECKS | {
-        "noise": optional(number, positive=True),
-        "channel_width_hz": check(between, 1e3, 1e10),
-        "noise_figure_db": check(between, 0, 100),
-        "max_power_dbm": per_cell((-100, 100)),
-        "antenna_gain_dbi": per_cell((-50, 50)),
-        "wall_loss_db": check(between, 0, 100),
-        "backhaul_mbps": per_cell(UNLIMITED),
-        "demand_mbps": per_user,
-        "traffic_mix": optional(checked_mix),
-        "traffic_mbps": check(checked_rates),
-        "site_distance_m": check(between, 1, 1e6),
-        "hotspot_share": check(between, 0, 1),
-        "hotspot_radius_m": check(between, 0, 1e6),
-    }
+    noise: float | None = setting(None, number, positive=True)
+    channel_width_hz: float = setting(RESOURCE_BLOCK_HZ, between, 1e3, 1e10)
+    noise_figure_db: float = setting(9.0, between, 0, 100)
+    max_power_dbm: PerCell = setting(None, cell_numbers, "n_cells", (-100, 100))
+    antenna_gain_dbi: PerCell = setting(None, cell_numbers, "n_cells", (-50, 50))
+    wall_loss_db: float = setting(20.0, between, 0, 100)
+    backhaul_mbps: PerCell = setting(None, cell_numbers, "n_cells", settings.UNLIMITED)
+    demand_mbps: PerUser = setting(None, numbers, "n_users")
+    traffic_mix: Mapping[str, float] | None = setting(None, traffic.checked_mix)
+    traffic_mbps: Mapping[str, float] = setting(traffic.TRAFFIC_MBPS, traffic.checked_rates)
+    site_distance_m: float = setting(500.0, between, 1, 1e6)
+    hotspot_share: float = setting(2 / 3, between, 0, 1)
+    hotspot_radius_m: float = setting(40.0, between, 0, 1e6)
 
     def standard(self, cells: Cells) -> Standard:
         if self.sites is None and self.placement is None and not cells.are("macro").any():
@@ -96,7 +58,7 @@ class HetNetScenario(Scenario):
             self._demand(),
             noise=self.noise or float(noise_per_hz * self.channel_width_hz),
             max_power=dbm_to_watts(
-                first_given(cells.each(self.max_power_dbm), np.array(power_dbm))
+                settings.first_given(cells.each(self.max_power_dbm), np.array(power_dbm))
             ),
             unused=self._unused(cells),
             backhaul=cells.each(self.backhaul_mbps) * 1e6 / self.channel_width_hz,
@@ -106,18 +68,18 @@ class HetNetScenario(Scenario):
 
     def _antenna_gain_dbi(self, cells: Cells) -> Floats:
         standard = np.array([TIERS_36814[kind].antenna_gain_dbi for kind in cells.kinds])
-        return first_given(cells.each(self.antenna_gain_dbi), standard)
+        return settings.first_given(cells.each(self.antenna_gain_dbi), standard)
 
     @property
     def _has_traffic_mix(self) -> bool:
         return self.demand is None and self.demand_mbps is None and self.demand_range is None
 
-    def _demand(self) -> Demand:
+    def _demand(self) -> traffic.Demand:
         if self._has_traffic_mix:
-            mix = self.traffic_mix or TRAFFIC_MIX
-            return TrafficMix(mix, self.traffic_mbps, self.channel_width_hz)
-        given = spread(self.demand_mbps, self.n_users) * 1e6 / self.channel_width_hz
-        return Given(given, Between(*self.demand_range or DEMAND_RANGE))
+            mix = self.traffic_mix or traffic.TRAFFIC_MIX
+            return traffic.TrafficMix(mix, self.traffic_mbps, self.channel_width_hz)
+        given = settings.spread(self.demand_mbps, self.n_users) * 1e6 / self.channel_width_hz
+        return traffic.Given(given, traffic.Between(*self.demand_range or traffic.DEMAND_RANGE))
 
     def _unused(self, cells: Cells) -> dict[str, str]:
         unused = {"side": "its size is set by site_distance_m"}
@@ -148,13 +110,8 @@ class UrbanScenario(HetNetScenario):
     tier: str | Sequence[str] = ("macro", "micro", "micro")
     site_distance_m: float = 200.0
     wall_loss_db: float = 0.0
-    frequency_hz: float = 3.5e9
-    user_height_m: float = 1.5
-
-    CHECKS: ClassVar[dict[str, Check]] = HetNetScenario.CHECKS | {
-        "frequency_hz": check(between, 0.5e9, 100e9),
-        "user_height_m": check(between, 1.5, MAX_USER_HEIGHT_M),
-    }
+    frequency_hz: float = setting(3.5e9, between, 0.5e9, 100e9)
+    user_height_m: float = setting(1.5, between, 1.5, MAX_USER_HEIGHT_M)
 
     def standard(self, cells: Cells) -> Standard:
         gain_db = self._antenna_gain_dbi(cells) - self.wall_loss_db

@@ -10,17 +10,8 @@ from numpy.typing import ArrayLike
 
 from hetnet_gym._checks import real_array
 from hetnet_gym.model.tables import Floats
-from hetnet_gym.scenarios import streams
+from hetnet_gym.scenarios import geometry, streams
 from hetnet_gym.scenarios.cells import Cells
-from hetnet_gym.scenarios.geometry import (
-    UNIT_BOX,
-    box_around_hexagons,
-    choose,
-    hexagonal_grid,
-    in_bounding_box,
-    in_hexagons,
-    in_ring,
-)
 from hetnet_gym.scenarios.streams import Seeds, uniform
 
 PlacementFunction = Callable[[np.random.Generator, int, int], tuple[ArrayLike, ArrayLike]]
@@ -44,7 +35,9 @@ class Placement(Protocol):
 
 
 def box_around(xy: Floats) -> Area:
-    return Area(partial(in_bounding_box, xy=xy), in_bounding_box(UNIT_BOX, xy))
+    return Area(
+        partial(geometry.in_bounding_box, xy=xy), geometry.in_bounding_box(geometry.UNIT_BOX, xy)
+    )
 
 
 @dataclass(frozen=True)
@@ -60,7 +53,7 @@ class OnSquare:
         return self.side * cells, self.side * uniform(seed, streams.USERS, self.n_users, 2)
 
     def area(self, cell_xy: Floats, user_xy: Floats) -> Area:
-        return Area(partial(np.multiply, self.side), self.side * UNIT_BOX)
+        return Area(partial(np.multiply, self.side), self.side * geometry.UNIT_BOX)
 
 
 @dataclass(frozen=True)
@@ -72,7 +65,7 @@ class AmongSites:
 
     def positions(self, seed: Seeds) -> tuple[Floats, Floats]:
         random = uniform(seed, streams.USERS, self.n_users, 2)
-        return self.cell_xy, in_bounding_box(random, self.cell_xy)
+        return self.cell_xy, geometry.in_bounding_box(random, self.cell_xy)
 
     def area(self, cell_xy: Floats, user_xy: Floats) -> Area:
         return box_around(cell_xy)
@@ -95,27 +88,31 @@ class OnHexagons:
     def positions(self, seed: Seeds) -> tuple[Floats, Floats]:
         cell_xy = self._draw_cells(seed) if self.sites is None else self.sites
         random = uniform(seed, streams.USERS, self.n_users, 3)
-        xy = in_hexagons(random[:, :2], self._centres(cell_xy), self.spacing_m)
+        xy = geometry.in_hexagons(random[:, :2], self._centres(cell_xy), self.spacing_m)
         if len(small := np.flatnonzero(~self.cells.are("macro"))):
-            index, turn = choose(random[:, 0], len(small))
+            index, turn = geometry.choose(random[:, 0], len(small))
             cell = small[index]
             radius = np.where(self.cells.are("femto")[cell], HOME_RADIUS_M, self.hotspot_radius_m)
             in_hotspot = random[:, 2] < self.hotspot_share
-            xy[in_hotspot] = (cell_xy[cell] + in_ring(turn, random[:, 1], 0, radius))[in_hotspot]
+            xy[in_hotspot] = (cell_xy[cell] + geometry.in_ring(turn, random[:, 1], 0, radius))[
+                in_hotspot
+            ]
         return cell_xy, xy
 
     def area(self, cell_xy: Floats, user_xy: Floats) -> Area:
         centres = self._centres(cell_xy)
-        points = partial(in_hexagons, centres=centres, spacing=self.spacing_m)
-        return Area(points, box_around_hexagons(centres, self.spacing_m))
+        points = partial(geometry.in_hexagons, centres=centres, spacing=self.spacing_m)
+        return Area(points, geometry.box_around_hexagons(centres, self.spacing_m))
 
     def _draw_cells(self, seed: Seeds) -> Floats:
         is_macro = self.cells.are("macro")
         macro, small = np.flatnonzero(is_macro), np.flatnonzero(~is_macro)
         xy = np.empty((len(is_macro), 2))
-        xy[macro] = hexagonal_grid(len(macro))
+        xy[macro] = geometry.hexagonal_grid(len(macro))
         turn, area = uniform(seed, streams.CELLS, len(small), 2).T
-        xy[small] = xy[np.resize(macro, len(small))] + in_ring(turn, area, *SMALL_CELL_RING)
+        xy[small] = xy[np.resize(macro, len(small))] + geometry.in_ring(
+            turn, area, *SMALL_CELL_RING
+        )
         return xy * self.spacing_m
 
     def _centres(self, cell_xy: Floats) -> Floats:

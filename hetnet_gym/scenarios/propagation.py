@@ -9,20 +9,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from hetnet_gym._checks import real_array
 from hetnet_gym.model.tables import Floats
-from hetnet_gym.scenarios import streams
+from hetnet_gym.scenarios import path_loss, streams
 from hetnet_gym.scenarios.cells import Cells
 from hetnet_gym.scenarios.geometry import squared_distance
-from hetnet_gym.scenarios.path_loss import (
-    TIERS_36814,
-    UMA,
-    UMI,
-    Model38901,
-    Tier36814,
-    from_db,
-    line_of_sight_probability,
-    loss_36814_db,
-    loss_38901_db,
-)
 from hetnet_gym.scenarios.placement import HOME_RADIUS_M
 from hetnet_gym.scenarios.settings import first_given
 from hetnet_gym.scenarios.shadowing import normal_field, uniform_field
@@ -51,7 +40,9 @@ class Tr36814:
     """Macro, pico and indoor femto cells, with every user indoors."""
 
     def __init__(self, cells: Cells, antenna_gain_dbi: Floats, wall_loss_db: float) -> None:
-        self.tier: Any = Tier36814(*_columns([TIERS_36814[kind] for kind in cells.kinds]))
+        self.tier: Any = path_loss.Tier36814(
+            *_columns([path_loss.TIERS_36814[kind] for kind in cells.kinds])
+        )
         self.is_femto = cells.are("femto")[:, None]
         self.antenna_gain_dbi, self.wall_loss_db = antenna_gain_dbi[:, None], wall_loss_db
 
@@ -59,8 +50,8 @@ class Tr36814:
         distance = np.sqrt(squared_distance(cell_xy, user_xy))
         # A femto cell's signal leaves its own home too, unless the user is in that home.
         walls = np.where(self.is_femto, 2 * (distance > HOME_RADIUS_M), 1)
-        loss_db = loss_36814_db(self.tier, distance) + walls * self.wall_loss_db
-        return from_db(self.antenna_gain_dbi - loss_db), self.tier.shadowing_db
+        loss_db = path_loss.loss_36814_db(self.tier, distance) + walls * self.wall_loss_db
+        return path_loss.from_db(self.antenna_gain_dbi - loss_db), self.tier.shadowing_db
 
 
 class Tr38901:
@@ -69,7 +60,9 @@ class Tr38901:
     def __init__(
         self, cells: Cells, gain_db: Floats, frequency_hz: float, height_m: float, distance_m: float
     ) -> None:
-        self.model = Model38901(*_columns([UMA if k == "macro" else UMI for k in cells.kinds]))
+        self.model = path_loss.Model38901(
+            *_columns([path_loss.UMA if k == "macro" else path_loss.UMI for k in cells.kinds])
+        )
         self.gain_db, self.frequency_hz = gain_db[:, None], frequency_hz
         self.user_height_m, self.sight_distance_m = height_m, distance_m
 
@@ -78,10 +71,12 @@ class Tr38901:
         chance = uniform_field(
             seed, streams.LINE_OF_SIGHT, len(cell_xy), user_xy, self.sight_distance_m
         )
-        in_sight = chance <= line_of_sight_probability(model, distance)
-        loss_db = loss_38901_db(model, distance, in_sight, self.frequency_hz, self.user_height_m)
+        in_sight = chance <= path_loss.line_of_sight_probability(model, distance)
+        loss_db = path_loss.loss_38901_db(
+            model, distance, in_sight, self.frequency_hz, self.user_height_m
+        )
         sigma_db = np.where(in_sight, model.los_shadowing_db, model.nlos_shadowing_db)
-        return from_db(self.gain_db - loss_db), sigma_db
+        return path_loss.from_db(self.gain_db - loss_db), sigma_db
 
 
 @dataclass(frozen=True)
@@ -122,7 +117,7 @@ class Propagation:
         if sigma_db is None:
             return gain
         normal = normal_field(seed, streams.SHADOWING, len(cell_xy), user_xy, self.distance_m)
-        return gain * from_db(sigma_db * normal)
+        return gain * path_loss.from_db(sigma_db * normal)
 
 
 def _columns(rows: Sequence[tuple[float, ...]]) -> Any:

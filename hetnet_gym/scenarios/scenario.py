@@ -3,13 +3,14 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field, fields
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 
 from hetnet_gym._checks import integer, number
 from hetnet_gym.model.limits import check_size
 from hetnet_gym.model.network import Network
+from hetnet_gym.scenarios import settings
 from hetnet_gym.scenarios.cells import Cells
 from hetnet_gym.scenarios.demand import DEMAND_RANGE, Between, Given, checked_range
 from hetnet_gym.scenarios.parts import Parts, Standard
@@ -27,26 +28,7 @@ from hetnet_gym.scenarios.propagation import (
     PropagationFunction,
     inverse_square,
 )
-from hetnet_gym.scenarios.settings import (
-    UNLIMITED,
-    Allowed,
-    Check,
-    PerCell,
-    PerUser,
-    allowed_flags,
-    allowed_setting,
-    between,
-    by_tier,
-    check,
-    first_given,
-    flag,
-    function,
-    optional,
-    per_cell,
-    per_user,
-    spread,
-    tier_pattern,
-)
+from hetnet_gym.scenarios.settings import PerCell, PerUser, between, cell_numbers, numbers, setting
 from hetnet_gym.scenarios.sites import Sites
 
 PAPER_TIERS = ("femto", "micro", "macro", "femto", "micro", "micro", "macro", "femto", "femto")
@@ -70,56 +52,31 @@ class Scenario:
     """
 
     name: str = field(default="custom", compare=False)
-    n_cells: int = 9
-    n_users: int = 25
-    n_channels: int | None = None
-    side: float = 100.0
-    tier: str | Sequence[str] = PAPER_TIERS
-    noise: float | None = 0.0125
-    max_power: PerCell = None
-    backhaul: PerCell = None
-    allowed_channels: Allowed = None
-    demand: PerUser = None
-    demand_range: tuple[float, float] | None = None
-    weight: PerUser = None
-    power_weight: float = 0.01
-    sinr_scale: float = 1.0
-    shadowing_db: PerCell = None
-    shadowing_distance_m: float = 50.0
-    selective_fading: bool = False
-    propagation: PropagationFunction | None = None
-    placement: PlacementFunction | None = None
+    n_cells: int = setting(9, integer)
+    n_users: int = setting(25, integer)
+    n_channels: int | None = setting(None, integer)
+    side: float = setting(100.0, between, 1e-3, 1e9)
+    tier: str | Sequence[str] = setting(PAPER_TIERS, settings.tier_pattern)
+    noise: float | None = setting(0.0125, number, positive=True)
+    max_power: PerCell = setting(None, cell_numbers, "n_cells")
+    backhaul: PerCell = setting(None, cell_numbers, "n_cells", settings.UNLIMITED)
+    allowed_channels: settings.Allowed = setting(None, settings.allowed_setting, "n_channels")
+    demand: PerUser = setting(None, numbers, "n_users")
+    demand_range: tuple[float, float] | None = setting(None, checked_range)
+    weight: PerUser = setting(None, numbers, "n_users")
+    power_weight: float = setting(0.01, number)
+    sinr_scale: float = setting(1.0, number, positive=True)
+    shadowing_db: PerCell = setting(None, cell_numbers, "n_cells", (0, 30))
+    shadowing_distance_m: float = setting(50.0, between, 1e-3, 1e9)
+    selective_fading: bool = setting(False, settings.flag)
+    propagation: PropagationFunction | None = setting(None, settings.function)
+    placement: PlacementFunction | None = setting(None, settings.function)
     sites: Sites | None = None
 
-    CHECKS: ClassVar[dict[str, Check]] = {
-        "side": check(between, 1e-3, 1e9),
-        "noise": check(number, positive=True),
-        "max_power": per_cell(),
-        "backhaul": per_cell(UNLIMITED),
-        "allowed_channels": allowed_setting,
-        "demand": per_user,
-        "demand_range": check(checked_range),
-        "weight": per_user,
-        "power_weight": check(number),
-        "sinr_scale": check(number, positive=True),
-        "shadowing_db": per_cell((0, 30)),
-        "shadowing_distance_m": check(between, 1e-3, 1e9),
-        "propagation": optional(function),
-        "placement": optional(function),
-    }
-
     def __post_init__(self) -> None:
-        vars(self).update(
-            n_cells=integer("n_cells", self.n_cells),
-            n_users=integer("n_users", self.n_users),
-            n_channels=None if self.n_channels is None else integer("n_channels", self.n_channels),
-            selective_fading=flag("selective_fading", self.selective_fading),
-            tier=tier_pattern(self.tier),
-        )
+        settings.check_settings(self)
         check_size(self.n_cells, self.n_users, self.n_channels, self.selective_fading)
         self._check_combinations()
-        for name, checked in self.CHECKS.items():
-            vars(self)[name] = checked(name, getattr(self, name), self)
         # What a network would refuse is refused now. Batches of networks are not checked again.
         Network(np.ones((self.n_cells, 1)), demand=[0], **self.parts.cells)
 
@@ -142,7 +99,7 @@ class Scenario:
         if self.sites is not None:
             placement = AmongSites(self.sites.layout.cell_xy, self.n_users)
         demand = Between(*self.demand_range or DEMAND_RANGE)
-        power = by_tier(PAPER_POWER, cells.kinds)
+        power = settings.by_tier(PAPER_POWER, cells.kinds)
         return Standard(placement, inverse_square, demand, self.noise, power, {})
 
     @property
@@ -181,20 +138,24 @@ class Scenario:
         replaced = sigma_db if is_shadowed and self.shadowing_db is not None else None
         propagation = Propagation(path_loss, replaced, self.shadowing_distance_m)
 
-        fixed = listed("demand"), per_hz("demand_mbps"), spread(self.demand, self.n_users)
-        if not np.isnan(given := first_given(*fixed)).all():
+        fixed = listed("demand"), per_hz("demand_mbps"), settings.spread(self.demand, self.n_users)
+        if not np.isnan(given := settings.first_given(*fixed)).all():
             demand = Given(given, demand)
-        weight = first_given(listed("weight"), spread(self.weight, self.n_users), 1.0)
+        weight = settings.first_given(
+            listed("weight"), settings.spread(self.weight, self.n_users), 1.0
+        )
 
         backhaul = listed("backhaul"), per_hz("backhaul_mbps"), cells.each(self.backhaul)
         arguments = {
             "noise": own.noise,
-            "max_power": first_given(
+            "max_power": settings.first_given(
                 listed("max_power_w"), cells.each(self.max_power), own.max_power
             ),
-            "backhaul": first_given(*backhaul, own.backhaul, np.inf),
+            "backhaul": settings.first_given(*backhaul, own.backhaul, np.inf),
             "n_channels": self.n_channels,
-            "allowed_channels": allowed_flags(self.allowed_channels, cells.tiers, self.n_channels),
+            "allowed_channels": settings.allowed_flags(
+                self.allowed_channels, cells.tiers, self.n_channels
+            ),
             "power_weight": self.power_weight,
             "sinr_scale": self.sinr_scale,
             "tier": cells.tiers,
@@ -203,7 +164,7 @@ class Scenario:
         return Parts(placement, propagation, demand, weight, arguments, own.frequency_hz, unused)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {setting.name: getattr(self, setting.name) for setting in fields(self)}
+        return {one.name: getattr(self, one.name) for one in fields(self)}
 
     def __repr__(self) -> str:
         access = "CDMA" if self.n_channels is None else f"{self.n_channels} subchannels"

@@ -1,7 +1,8 @@
 """Settings that are given for all cells at once, by tier or cell by cell, in a hashable form."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from typing import Any, Protocol, TypeAlias
+from dataclasses import field, fields, is_dataclass
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -12,23 +13,6 @@ PerCell: TypeAlias = float | Sequence[float | None] | Mapping[str, float | None]
 PerUser: TypeAlias = float | Sequence[float] | None
 Allowed: TypeAlias = Sequence[Sequence[bool]] | Mapping[str, Sequence[int]] | None
 UNLIMITED = (0.0, np.inf)
-
-
-class Sizes(Protocol):
-    """What a check may know of its scenario."""
-
-    @property
-    def n_cells(self) -> int: ...
-
-    @property
-    def n_users(self) -> int: ...
-
-    @property
-    def n_channels(self) -> int | None: ...
-
-
-# From a setting's name and value to the value that is kept. A bad one raises a ValueError.
-Check: TypeAlias = Callable[[str, Any, Sizes], Any]
 
 
 class FrozenMap(Mapping[str, Any]):
@@ -53,22 +37,27 @@ class FrozenMap(Mapping[str, Any]):
         return repr(self._items)
 
 
-def check(test: Callable[..., Any], *arguments: Any, **options: Any) -> Check:
-    """`test(name, value, ...)`, as a check."""
-    return lambda name, value, _: test(name, value, *arguments, **options)
+def setting(default: Any, check: Callable[..., Any], *arguments: Any, **options: Any) -> Any:
+    """A field of a scenario, which keeps `check(name, value, *arguments)` in place of its value.
+
+    An argument that is text names another field. A setting whose default is None may be None.
+    """
+
+    def checked(name: str, scenario: object) -> Any:
+        value = getattr(scenario, name)
+        given = (getattr(scenario, one) if isinstance(one, str) else one for one in arguments)
+        return None if value is default is None else check(name, value, *given, **options)
+
+    return field(default=default, metadata={"checked": checked})
 
 
-def optional(test: Callable[..., Any], **options: Any) -> Check:
-    """The same for a setting that may be None."""
-    return lambda name, value, _: None if value is None else test(name, value, **options)
-
-
-def per_cell(bounds: tuple[float, float] | None = None) -> Check:
-    return lambda name, value, sizes: _cell_numbers(name, value, sizes.n_cells, bounds)
-
-
-def per_user(name: str, value: object, sizes: Sizes) -> PerUser:
-    return numbers(name, value, sizes.n_users)
+def check_settings(scenario: Any) -> None:
+    """Run each field's check, in order. A field that only changes its default keeps its check."""
+    checks: dict[str, Any] = {}
+    for kind in filter(is_dataclass, reversed(type(scenario).__mro__)):
+        checks |= {f.name: f.metadata["checked"] for f in fields(kind) if f.metadata}
+    for name, checked in checks.items():
+        vars(scenario)[name] = checked(name, scenario)
 
 
 def function(name: str, value: object) -> object:
@@ -77,7 +66,7 @@ def function(name: str, value: object) -> object:
     return value
 
 
-def tier_pattern(value: object) -> tuple[str, ...]:
+def tier_pattern(name: str, value: object) -> tuple[str, ...]:
     value = value.tolist() if isinstance(value, np.ndarray) else value
     names = value if isinstance(value, list | tuple) else [value]
     if not names or not all(isinstance(name, str) and name for name in names):
@@ -121,7 +110,9 @@ def numbers(
     return tuple(array.tolist())
 
 
-def _cell_numbers(name: str, value: Any, count: int, bounds: tuple[float, float] | None) -> PerCell:
+def cell_numbers(
+    name: str, value: Any, count: int, bounds: tuple[float, float] | None = None
+) -> PerCell:
     """As `numbers`, or a dict with a number for some of the tiers."""
     if not isinstance(value, Mapping):
         return numbers(name, value, count, bounds=bounds)
@@ -154,11 +145,9 @@ def first_given(*choices: Floats | float | None) -> Floats:
     return result
 
 
-def allowed_setting(name: str, value: Any, sizes: Sizes) -> Allowed:
+def allowed_setting(name: str, value: Any, n_channels: int | None) -> Allowed:
     """`allowed_channels` in hashable form: rows of flags, or subchannel numbers by tier."""
-    if value is None:
-        return None
-    if (n_channels := sizes.n_channels) is None:
+    if n_channels is None:
         raise ValueError("allowed_channels needs n_channels: CDMA has no subchannels")
     if not isinstance(value, Mapping):
         rows = as_array("allowed_channels", value, "biu", "True or False")

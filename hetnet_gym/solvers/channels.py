@@ -47,10 +47,7 @@ def _choose(
     chosen = channel.copy()
     # Writable copies, so that the kernel is compiled for one signature.
     seen = chosen if first else channel.copy()
-    taken, load = np.zeros(allowed.shape[2], np.bool_), np.empty(allowed.shape[2])
-    _least_interfered(
-        gain[0], allowed[0], cell.copy(), power.copy(), users, first, seen, taken, load, chosen
-    )
+    _least_interfered(gain[0], allowed[0], cell.copy(), power.copy(), users, first, seen, chosen)
     return chosen
 
 
@@ -63,14 +60,13 @@ def _least_interfered(
     users: Ints,
     first: bool,
     seen: Ints,
-    taken: Bools,
-    load: Floats,
     chosen: Ints,
 ) -> None:
     """Set `chosen` for `users`, given the others on the subchannels `seen` (-1 for none yet).
 
     A `first` choice counts interference caused as well; a later one takes its subchannel away.
     """
+    taken, load = np.zeros(allowed.shape[1], np.bool_), np.empty(allowed.shape[1])
     for a in range(len(users)):
         j = users[a]
         for k in range(len(load)):

@@ -4,7 +4,7 @@ These names serve that package alone, and may change with it. `compiled`, `conve
 hold those for Numba, cvxpy and Matplotlib.
 """
 
-from hetnet_gym._atomic import atomic_path
+from hetnet_gym._atomic import atomic_path, check_target, write_text
 from hetnet_gym._checks import integer, number, one_of, real_array
 from hetnet_gym.envs.arguments import make_engine, make_source
 from hetnet_gym.envs.candidates import FEATURES, N_FEATURES

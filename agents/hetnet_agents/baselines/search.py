@@ -20,6 +20,7 @@ from hetnet_gym.toolkit.compiled import (
     FIRST_BARRIER,
     SCORE,
     Records,
+    Tables,
     find_powers,
     kernel,
     score_powers,
@@ -51,7 +52,6 @@ class LocalSearch:
         ofdma = network.n_channels is not None
         moves = (OFDMA_MOVES if ofdma else CDMA_MOVES) if self.moves is None else self.moves
         rng = network_rng(self.seed, network)
-        gain, cells, users, allowed = tables_of(network)
         ranked = np.argsort(-cell_gain(network) * np.sqrt(network.max_power), axis=1, kind="stable")
         # Rows of `links` and `scores`: the present state, a trial, and the best so far.
         links = checked_links(network, start.cell, start.channel).repeat(3, axis=0)
@@ -64,7 +64,7 @@ class LocalSearch:
             temperature = scale * HOT * (COLD / HOT) ** done
             tolerance = temperature * rng.exponential(size=len(done))  # the Metropolis rule
             draws = rng.random((len(done), 6))
-            _anneal(gain, cells, users, allowed[0], ranked, ofdma, draws, tolerance, links, scores)
+            _anneal(tables_of(network), ranked, ofdma, draws, tolerance, links, scores)
         found = allocate_power(network, links["cell"][2], links["channel"][2] if ofdma else None)
         return better(start, found)
 
@@ -123,10 +123,7 @@ def _copy_row(links: Records, scores: Records, source: int, target: int) -> None
 
 @kernel
 def _anneal(
-    gain: Floats,
-    cells: Records,
-    users: Records,
-    allowed: Bools,
+    tables: Tables,
     ranked: Ints,
     ofdma: bool,
     draws: Floats,
@@ -135,12 +132,13 @@ def _anneal(
     scores: Records,
 ) -> None:
     """Try one move for each row of `draws`; keep it unless it loses more than its `tolerance`."""
+    gain, cells, users, allowed = tables
     shares = np.ones(links.shape[1])
     trial, score = links[1:2], scores[1:2]
     for move in range(len(draws)):
         _copy_row(links, scores, 0, 1)
         if ofdma:
-            _move_ofdma(links[1], ranked, allowed, draws[move])
+            _move_ofdma(links[1], ranked, allowed[0], draws[move])
             find_powers(gain, cells, users, trial, shares, FIRST_BARRIER)
             score_powers(gain, cells, users, trial, score, True)
         else:

@@ -16,7 +16,7 @@ from hetnet_agents.cli.options import (
     with_scenario_flags,
 )
 from hetnet_agents.cli.output import check_output, print_table, progress, say
-from hetnet_agents.evaluation.saving import FORMATS, PICTURE_FORMATS, TABLE_FORMATS
+from hetnet_agents.evaluation.saving import FORMATS, PICTURE_FORMATS
 
 PRINTED = {"table": ".txt", "csv": ".csv", "markdown": ".md", "latex": ".tex", "json": ".json"}
 
@@ -74,6 +74,7 @@ def compare(
     from hetnet_agents.adapters.ids import STATIC, kind_of
     from hetnet_agents.evaluation.episodes import Episodes
     from hetnet_agents.evaluation.networks import Networks
+    from hetnet_agents.evaluation.results import as_text
     from hetnet_agents.evaluation.run import run
     from hetnet_agents.registry import QUICK_AGENTS
     from hetnet_agents.seeds import held_out_seeds
@@ -129,10 +130,8 @@ def compare(
     finally:
         if suffix == ".txt":
             print_table(comparison.table())
-        elif suffix == ".json":
-            print(comparison.to_json())
         else:
-            print(TABLE_FORMATS[suffix](comparison.table()), end="")
+            print(as_text(comparison, suffix), end="")
     if suffix != ".txt":
         for note in comparison.failure_notes():
             say(note)

@@ -1,6 +1,5 @@
 """What the commands print: results on standard output, all else on standard error."""
 
-import os
 import shutil
 import sys
 from collections.abc import Callable, Collection, Iterator
@@ -27,18 +26,12 @@ def print_json(data: Any) -> None:
     print(strict_json(data))
 
 
-def check_output(path: Path | None, suffixes: Collection[str] | None = None) -> None:
+def check_output(path: Path | None, suffixes: Collection[str] = ()) -> None:
     """Refuse, before any long work, a file that could not be written afterwards."""
-    if path is None:
-        return
-    if path.is_dir():
-        raise ValueError(f"cannot write {path}: it is a folder")
-    if suffixes is not None and path.suffix.lower() not in suffixes:
-        raise ValueError(f"cannot write {path}: its name must end in {', '.join(suffixes)}")
-    if not path.parent.is_dir():
-        raise ValueError(f"cannot write {path}: there is no folder {path.parent}")
-    if not os.access(path.parent, os.W_OK):
-        raise ValueError(f"cannot write {path}: the folder {path.parent} is read-only")
+    from hetnet_gym.toolkit import check_target
+
+    if path is not None:
+        check_target(path, suffixes)
 
 
 @contextmanager

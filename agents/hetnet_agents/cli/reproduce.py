@@ -45,7 +45,7 @@ def reproduce(
     from hetnet_agents.reproduce.study import SCENARIOS, run_study
     from hetnet_agents.seeds import TEST_SEED
     from hetnet_gym import __version__
-    from hetnet_gym.toolkit import atomic_path
+    from hetnet_gym.toolkit import write_text
 
     with progress("solving networks", networks * len(SCENARIOS)) as advance:
         study = run_study(networks, quick=quick, advance=advance)
@@ -70,9 +70,8 @@ def reproduce(
             "figures": figures,
         }
     )
-    for name, text in (("claims.json", record + "\n"), ("claims.md", table.to_markdown())):
-        with atomic_path(output / name) as temporary:
-            temporary.write_text(text, encoding="utf-8")
+    write_text(output / "claims.json", record + "\n")
+    write_text(output / "claims.md", table.to_markdown())
     if as_json:
         print(record)
     else:

@@ -12,17 +12,18 @@ from typing import TYPE_CHECKING, Any, ClassVar, Generic, NamedTuple, Protocol, 
 
 import numpy as np
 
-from hetnet_agents.evaluation.saving import save_report, strict_json
+from hetnet_agents.evaluation.saving import FORMATS, PICTURE_FORMATS, TABLE_FORMATS, strict_json
 from hetnet_agents.evaluation.statistics import known, mean, paired_interval
 from hetnet_agents.evaluation.tables import Column, Table
 from hetnet_agents.seeds import VALIDATION_SEED
 from hetnet_gym import __version__
-from hetnet_gym.toolkit import Floats, one_of
+from hetnet_gym.toolkit import Floats, check_target, one_of, write_text
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 FORMAT_VERSION = 1
+_UNREADABLE = (OSError, ValueError, LookupError, TypeError, AttributeError, RecursionError)
 SIZES = ("n_cells", "n_users", "n_channels")
 
 
@@ -113,7 +114,13 @@ class Paired(ABC, Generic[R]):
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write what the suffix names: .json, a table (.csv, .md, .tex, .txt) or a picture."""
-        save_report(self, path)
+        suffix = check_target(path, FORMATS).suffix.lower()
+        if suffix in PICTURE_FORMATS:
+            from hetnet_gym.toolkit.drawing import save_figure
+
+            save_figure(self.plot(), path)
+        else:
+            write_text(path, as_text(self, suffix))
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:
@@ -135,14 +142,7 @@ class Paired(ABC, Generic[R]):
             )
             loaded.title()  # reads what it needs of the scenario
             return loaded
-        except (
-            OSError,
-            ValueError,
-            LookupError,
-            TypeError,
-            AttributeError,
-            RecursionError,
-        ) as error:
+        except _UNREADABLE as error:
             cause = f"it has no {error}" if isinstance(error, KeyError) else error
             raise ValueError(f"cannot read {path} as a saved comparison: {cause}") from None
 
@@ -197,6 +197,11 @@ class Paired(ABC, Generic[R]):
             ends = paired_interval(values) if column.interval else ()
             row.update(zip(column.keys, (mean(values), *ends), strict=True))
         return row | {"failures": len(self.failures(agent))}
+
+
+def as_text(results: Paired[Any], suffix: str) -> str:
+    """What a text file with that suffix holds."""
+    return results.to_json() + "\n" if suffix == ".json" else TABLE_FORMATS[suffix](results.table())
 
 
 def read_numbers(saved: Mapping[str, Any], names: Iterable[str]) -> dict[str, Any]:

@@ -1,16 +1,15 @@
 """The learning curve: a policy against SortingHat on validation networks, as training goes on."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from matplotlib.ticker import EngFormatter
 from numpy.typing import ArrayLike
 
 from hetnet_agents.evaluation.statistics import paired_interval
 from hetnet_agents.evaluation.tables import Column, Table
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+from hetnet_gym.toolkit.drawing import INK, Picture, line_style, plain, styled
 
 
 class Point(NamedTuple):
@@ -45,12 +44,8 @@ def curve_table(curve: Sequence[Point]) -> Table:
     return Table(columns, [point._asdict() for point in curve], "On validation networks")
 
 
-def plot_curves(curves: dict[str, Sequence[Point]], title: str) -> "Figure":
+def plot_curves(curves: dict[str, Sequence[Point]], title: str) -> Picture:
     """Returns against steps, each with its interval, and SortingHat as the line at 0."""
-    from matplotlib.ticker import EngFormatter
-
-    from hetnet_gym.toolkit.drawing import INK, Picture, line_style, plain, styled
-
     with styled():
         figure = Picture((6.4, 3.8), layout="constrained")
         ax = figure.subplots()

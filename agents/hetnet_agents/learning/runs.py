@@ -5,14 +5,14 @@ import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
+
+import torch
 
 from hetnet_agents.learning.curve import Point, curve_table, plot_curves
 from hetnet_agents.learning.tensors import POLICY_FILE, Arrays, load_tensors, save_tensors
-from hetnet_gym.toolkit import atomic_path
-
-if TYPE_CHECKING:
-    import torch
+from hetnet_gym.toolkit import write_text
+from hetnet_gym.toolkit.drawing import save_figure
 
 CHECKPOINT_FILE = "checkpoint.safetensors"
 LOG_FOLDER = "tensorboard"
@@ -61,10 +61,8 @@ class Run:
     def policy_path(self) -> Path:
         return self.folder / POLICY_FILE
 
-    def restore(self, module: "torch.nn.Module", optimizer: "torch.optim.Optimizer") -> bool:
+    def restore(self, module: torch.nn.Module, optimizer: torch.optim.Optimizer) -> bool:
         """Put the checkpoint into `module` and `optimizer`. False if there is none."""
-        import torch
-
         if not self.curve:
             return False
         weights: dict[str, torch.Tensor] = {}
@@ -78,7 +76,7 @@ class Run:
         return True
 
     def checkpoint(
-        self, point: Point, module: "torch.nn.Module", optimizer: "torch.optim.Optimizer"
+        self, point: Point, module: torch.nn.Module, optimizer: torch.optim.Optimizer
     ) -> None:
         """Add a validation to the curve, and save all that resuming needs in one file."""
         self.curve.append(point)
@@ -93,10 +91,7 @@ class Run:
 
     def write_curve(self) -> None:
         """Write curve.csv and curve.png."""
-        from hetnet_gym.toolkit.drawing import save_figure
-
-        with atomic_path(self.folder / "curve.csv") as temporary:
-            temporary.write_text(curve_table(self.curve).to_csv(), encoding="utf-8")
+        write_text(self.folder / "curve.csv", curve_table(self.curve).to_csv())
         figure = plot_curves({"Policy": self.curve}, self.title)
         save_figure(figure, self.folder / "curve.png", dpi=120)
 
@@ -104,8 +99,6 @@ class Run:
 @contextmanager
 def one_thread() -> Iterator[None]:
     """Hold PyTorch to one thread: small networks gain nothing from more, and results vary."""
-    import torch
-
     threads = torch.get_num_threads()
     torch.set_num_threads(1)
     try:

@@ -11,22 +11,8 @@ import numpy as np
 
 from hetnet_gym._jit import kernel, subroutine
 from hetnet_gym.model.rates import group
-from hetnet_gym.model.tables import Floats, Ints, Records
-from hetnet_gym.solvers.native.blocks import (
-    LIMIT,
-    STREAM,
-    advance,
-    convexify,
-    couple,
-    direct,
-    linearise,
-)
-from hetnet_gym.solvers.native.coupling import (
-    centre,
-    open_system,
-    penalised_objective,
-    update_limits,
-)
+from hetnet_gym.model.tables import Floats, Ints, Records, Solved
+from hetnet_gym.solvers.native import blocks, coupling
 from hetnet_gym.solvers.native.rows import padded, solve_positive
 from hetnet_gym.solvers.native.streams import (
     SITE,
@@ -74,15 +60,15 @@ def _descend(
     cross, inverse, hessian, work, system = matrices
     n, m, last, keep = len(streams), len(limits), LAST_BARRIER * scale, 0.01
     restarted = kept < math.inf
-    centre(streams, limits, barrier)
+    coupling.centre(streams, limits, barrier)
     for _ in range(MAX_ITERATIONS):
-        open_system(limits, barrier, system)
+        coupling.open_system(limits, barrier, system)
         for k in range(len(first) - 1):
             block, rows = streams[first[k] : first[k + 1]], cross[first[k] :]
             if len(block) > 0:
-                linearise(block, rows, limits, barrier, hessian, work)
-                convexify(block, hessian, inverse[first[k] :])
-                couple(block, rows, inverse[first[k] :], system, m, work)
+                blocks.linearise(block, rows, limits, barrier, hessian, work)
+                blocks.convexify(block, hessian, inverse[first[k] :])
+                blocks.couple(block, rows, inverse[first[k] :], system, m, work)
         if not solve_positive(system, m):
             break
         for r in range(m):
@@ -90,11 +76,11 @@ def _descend(
         decrease = length = 0.0
         for k in range(len(first) - 1):
             block, rows = streams[first[k] : first[k + 1]], cross[first[k] :]
-            decrease += direct(block, rows, inverse[first[k] :], limits, work)
-            length += advance(block, rows, limits, barrier, keep) * len(block) / n
-        gap, error, growing = update_limits(streams, limits, barrier)
+            decrease += blocks.direct(block, rows, inverse[first[k] :], limits, work)
+            length += blocks.advance(block, rows, limits, barrier, keep) * len(block) / n
+        gap, error, growing = coupling.update_limits(streams, limits, barrier)
         error = (error + decrease) / n
-        value = penalised_objective(streams, limits)
+        value = coupling.penalised_objective(streams, limits)
         done = barrier == last and gap < 3.0 * last and error < 10.0 * last and not growing
         # A restart, or the bold polishing step, counts only once it is done and if it helps.
         if barrier < last or restarted:
@@ -122,20 +108,20 @@ def find_powers(
     User j starts from `shares[j]` of an equal part of its cell's power. The lower the first
     `barrier`, the more that start matters.
     """
-    all_streams = np.empty(users.shape[1], STREAM)
-    all_limits = np.empty(2 * cells.shape[1], LIMIT)
+    all_streams = np.empty(users.shape[1], blocks.STREAM)
+    all_limits = np.empty(2 * cells.shape[1], blocks.LIMIT)
     sites = np.empty(cells.shape[1], SITE)
     for b in range(len(links)):
-        own_gain, own_cells, own_users, own_links = gain[b], cells[b], users[b], links[b]
-        if is_solved(own_links):
+        solved = Solved(gain[b], cells[b], users[b], links[b])
+        if is_solved(links[b]):
             continue
-        first, members = group(own_links["channel"])
-        widest = select(own_gain, own_cells, own_users, own_links, first, members, all_streams)
+        first, members = group(links[b]["channel"])
+        widest = select(solved, first, members, all_streams)
         if widest == 0:
             continue
         n, width = first[len(first) - 1], padded(widest)
         streams = all_streams[:n]
-        m = list_limits(own_cells, own_users, own_links, streams, sites, all_limits)
+        m = list_limits(solved, streams, sites, all_limits)
         limits = all_limits[:m]
         cross, inverse = np.empty((n, width)), np.empty((n, width))
         hessian, work = np.empty((widest, width)), np.empty((3, width))
@@ -148,12 +134,7 @@ def find_powers(
             for k in range(len(first) - 1):
                 block, rows = streams[first[k] : first[k + 1]], cross[first[k] :]
                 if run == 0:
-                    scale += (
-                        start_block(
-                            own_gain, own_users, own_links, sites, limits, shares, block, rows
-                        )
-                        / n
-                    )
+                    scale += start_block(solved, sites, limits, shares, block, rows) / n
                 else:
                     worthwhile |= revive(block, rows, limits)
             if not worthwhile:
@@ -161,4 +142,4 @@ def find_powers(
             for k in range(len(first) - 1):
                 settle(streams[first[k] : first[k + 1]], cross[first[k] :])
             opening = scale * (barrier if run == 0 else 3.0 * LAST_BARRIER)
-            kept = _descend(streams, limits, first, own_links, matrices, opening, scale, kept)
+            kept = _descend(streams, limits, first, links[b], matrices, opening, scale, kept)

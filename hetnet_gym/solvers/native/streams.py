@@ -4,7 +4,7 @@ import math
 
 from hetnet_gym._jit import record_type, subroutine
 from hetnet_gym.model.rates import LN2, capacity, layer
-from hetnet_gym.model.tables import Floats, Ints, Record, Records
+from hetnet_gym.model.tables import Floats, Ints, Record, Records, Solved
 from hetnet_gym.solvers.native.blocks import listen
 
 SITE = record_type(
@@ -25,19 +25,12 @@ def is_solved(links: Records) -> bool:
 
 
 @subroutine
-def select(
-    gain: Floats,
-    cells: Records,
-    users: Records,
-    links: Records,
-    first: Ints,
-    members: Ints,
-    streams: Records,
-) -> int:
+def select(solved: Solved, first: Ints, members: Ints, streams: Records) -> int:
     """Make a stream of each user worth any power, and point `first` at each subchannel's streams.
 
     Returns the size of the largest block.
     """
+    gain, cells, users, links = solved
     count = widest = 0
     for k in range(len(first) - 1):
         start, first[k] = first[k], count
@@ -62,15 +55,9 @@ def select(
 
 
 @subroutine
-def list_limits(
-    cells: Records,
-    users: Records,
-    links: Records,
-    streams: Records,
-    sites: Records,
-    limits: Records,
-) -> int:
+def list_limits(solved: Solved, streams: Records, sites: Records, limits: Records) -> int:
     """List the power limit of each cell in use, and its backhaul if that can bind; count them."""
+    _, cells, users, links = solved
     for i in range(len(sites)):
         sites[i].count, sites[i].demand = 0, 0.0
     for a in range(len(streams)):
@@ -100,16 +87,10 @@ def list_limits(
 
 @subroutine
 def start_block(
-    gain: Floats,
-    users: Records,
-    links: Records,
-    sites: Records,
-    limits: Records,
-    shares: Floats,
-    block: Records,
-    cross: Floats,
+    solved: Solved, sites: Records, limits: Records, shares: Floats, block: Records, cross: Floats
 ) -> float:
     """Fill `cross`, and set the first powers; return the users' worth."""
+    gain, _, users, links = solved
     worth = 0.0
     for a in range(len(block)):
         stream = block[a]

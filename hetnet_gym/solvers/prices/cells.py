@@ -7,7 +7,7 @@ import math
 
 from hetnet_gym._jit import record_type, subroutine
 from hetnet_gym.model.rates import LN2, layer
-from hetnet_gym.model.tables import Floats, Record, Records
+from hetnet_gym.model.tables import Floats, Record, Records, Solved
 from hetnet_gym.solvers.prices.formulas import (
     SERVED,
     TINY,
@@ -36,19 +36,12 @@ TALLY = record_type(
 
 
 @subroutine
-def survey_cells(
-    gain: Floats,
-    cells: Records,
-    users: Records,
-    links: Records,
-    j: int,
-    harms: Floats,
-    tallies: Records,
-) -> None:
+def survey_cells(solved: Solved, j: int, harms: Floats, tallies: Records) -> None:
     """Fill `tallies` from the users other than j.
 
     `harms` holds what a unit of each user's power costs on its subchannel, and is empty in CDMA.
     """
+    gain, cells, users, links = solved
     for i in range(len(tallies)):
         t = tallies[i]
         t.load = t.power = t.rate = t.demand = t.price = t.depth = t.reach = 0.0

@@ -6,7 +6,7 @@ import numpy as np
 
 from hetnet_gym._jit import record_type, subroutine
 from hetnet_gym.model.rates import layer
-from hetnet_gym.model.tables import Floats, Ints, Records
+from hetnet_gym.model.tables import Floats, Ints, Records, Solved
 from hetnet_gym.solvers.prices.cells import MET, offer, survey_cells
 from hetnet_gym.solvers.prices.formulas import (
     SERVED,
@@ -47,15 +47,10 @@ PEER = record_type(
 
 @subroutine
 def _price_peers(
-    gain: Floats,
-    users: Records,
-    links: Records,
-    first: Ints,
-    tallies: Records,
-    peers: Records,
-    harms: Floats,
+    solved: Solved, first: Ints, tallies: Records, peers: Records, harms: Floats
 ) -> None:
     """One pass over `loss` and `harms`. A satisfied user loses only the power that makes up."""
+    gain, _, users, links = solved
     for other in range(len(links)):
         link, peer = links[other], peers[other]
         value = marginal(users[other].weight, 1.0 + link.heard + peer.own * link.power)
@@ -98,16 +93,9 @@ def _damage(
 
 
 @subroutine
-def survey_slots(
-    gain: Floats,
-    cells: Records,
-    users: Records,
-    links: Records,
-    j: int,
-    slots: Records,
-    tallies: Records,
-) -> None:
+def survey_slots(solved: Solved, j: int, slots: Records, tallies: Records) -> None:
     """Fill the (K, M) `slots` and the (M,) `tallies` for user j."""
+    gain, cells, users, links = solved
     peers, harms = np.empty(len(links), PEER), np.empty(len(links))
     first = np.empty(len(slots), np.int64)  # each subchannel's list of users, which leaves j out
     for k in range(len(slots)):
@@ -122,8 +110,8 @@ def survey_slots(
         if other != j:
             peer.next, first[link.channel] = first[link.channel], other
     for _ in range(PASSES):
-        _price_peers(gain, users, links, first, tallies, peers, harms)
-        survey_cells(gain, cells, users, links, j, harms, tallies)
+        _price_peers(solved, first, tallies, peers, harms)
+        survey_cells(solved, j, harms, tallies)
     for other in range(len(links)):
         link, peer = links[other], peers[other]
         peer.floor = (1.0 + _heard(gain, links, peers, first, link.channel, other)) / peer.own
@@ -134,7 +122,7 @@ def survey_slots(
         _sum_harm(gain, links, peers, first, k, j, slots[k])
     for k in range(len(slots)):
         for i in range(len(cells)):
-            _appraise(gain, cells, users, links, j, k, i, first, peers, slots, tallies)
+            _appraise(solved, j, k, i, first, peers, slots, tallies)
 
 
 @subroutine
@@ -159,10 +147,7 @@ def _sum_harm(
 
 @subroutine
 def _appraise(
-    gain: Floats,
-    cells: Records,
-    users: Records,
-    links: Records,
+    solved: Solved,
     j: int,
     k: int,
     i: int,
@@ -172,6 +157,7 @@ def _appraise(
     tallies: Records,
 ) -> None:
     """Set the power and the three worths of user j at cell i on subchannel k."""
+    gain, cells, users, links = solved
     slot, user, here = slots[k, i], users[j], gain[layer(gain, k)]
     snr, enough = user.sinr_scale * here[j, i] + TINY, peers[j].enough
     power, gross = offer(user, cells[i], tallies[i], (1.0 + slot.heard) / snr, slot.harm, enough)

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from hetnet_agents.learning.online.sketch import Sketch
 from hetnet_gym.toolkit import LN2, Bools, Floats, Ints
 from hetnet_gym.toolkit.compiled import (
     SERVED,
@@ -82,21 +83,12 @@ def _shortlist(gain: Floats, allowed: Bools, j: int, present: int) -> Ints:
 
 
 @subroutine
-def describe(
-    gain: Floats,
-    sites: Records,
-    plans: Records,
-    allowed: Bools,
-    ofdma: bool,
-    j: int,
-    own: Record,
-    choices: Ints,
-    rows: Records,
-) -> int:
+def describe(sketch: Sketch, j: int, own: Record, choices: Ints, rows: Records) -> int:
     """Write user j's `choices`, as actions, and their `rows`. Returns how many there are.
 
     `own` is the user's plan from before it was taken out.
     """
+    gain, sites, plans, allowed, ofdma = sketch
     by_channel, by_cell = group(plans["channel"]), group(plans["cell"])
     count = 0
     for i in _shortlist(gain, allowed, j, own.cell):

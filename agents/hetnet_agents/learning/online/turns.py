@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from hetnet_agents.learning.online.features import CELLS, N_FEATURES, ROW, describe
 from hetnet_agents.learning.online.sketch import Sketch
-from hetnet_gym.toolkit import Bools, Floats, Ints
+from hetnet_gym.toolkit import Ints
 from hetnet_gym.toolkit.compiled import Records, kernel, settle, subroutine
 
 HIDDEN = 32
@@ -69,7 +69,7 @@ def decide(sketch: Sketch, scorer: Scorer, toll: float) -> tuple[Ints, Turns]:
         np.empty(len(user), np.int64),
     )
     usual = plans["demand"].sum() / active.sum() if active.any() else 1.0
-    _take_turns(*sketch, *scorer, toll, usual, *turns, turns.rows.view(ROW)[..., 0])
+    _take_turns(sketch, scorer, toll, usual, turns, turns.rows.view(ROW)[..., 0])
     return plans["cell"] * n_channels + plans["channel"], turns
 
 
@@ -94,26 +94,11 @@ def _copy(source: Records, target: Records) -> None:
 
 @kernel
 def _take_turns(
-    gain: Floats,
-    sites: Records,
-    plans: Records,
-    allowed: Bools,
-    ofdma: bool,
-    first: Singles,
-    first_bias: Singles,
-    second: Singles,
-    second_bias: Singles,
-    last: Singles,
-    toll: float,
-    usual_demand: float,
-    user: Ints,
-    choices: Ints,
-    rows: Singles,
-    tolls: Singles,
-    taken: Ints,
-    named: Records,
+    sketch: Sketch, scorer: Scorer, toll: float, usual_demand: float, turns: Turns, named: Records
 ) -> None:
     """Fill in the turns. `named` is `rows`, with a name for each feature."""
+    _, sites, plans, allowed, ofdma = sketch
+    user, choices, rows, tolls, taken = turns
     sites_before, before = sites.copy(), plans.copy()
     inner, outer = np.empty(HIDDEN, np.float32), np.empty(HIDDEN, np.float32)
     step, n_channels = DAMPING if ofdma else 1.0, allowed.shape[1]
@@ -125,10 +110,10 @@ def _take_turns(
         demand = plan.demand
         if demand > 0.0:
             plan.demand = plan.power = 0.0
-            settle(gain, sites, plans, ofdma, 2, step)
+            settle(sketch.gain, sites, plans, ofdma, 2, step)
         else:
             own.demand = usual_demand
-        count = describe(gain, sites, plans, allowed, ofdma, j, own, choices[t], named[t])
+        count = describe(sketch, j, own, choices[t], named[t])
         own.demand = demand
 
         best, most = 0, -math.inf
@@ -136,11 +121,11 @@ def _take_turns(
             if choices[t, c] // n_channels != plan.last_cell:
                 loss = toll * named[t, c].rate if demand > 0.0 else IDLE_GAIN
                 tolls[t, c] = plan.weight * (loss if loss > LEAST_GAIN else LEAST_GAIN)
-            _dense(rows[t, c], first, first_bias, inner)
-            _dense(inner, second, second_bias, outer)
+            _dense(rows[t, c], scorer.first, scorer.first_bias, inner)
+            _dense(inner, scorer.second, scorer.second_bias, outer)
             score = -tolls[t, c]
             for b in range(HIDDEN):
-                score += outer[b] * last[b]
+                score += outer[b] * scorer.last[b]
             if score > most:
                 best, most = c, score
         taken[t] = choices[t, best]
@@ -152,4 +137,4 @@ def _take_turns(
             plan.cell, plan.channel = taken[t] // n_channels, taken[t] % n_channels
             if demand > 0.0:
                 plan.demand, plan.power = demand, named[t, best].power
-                settle(gain, sites, plans, ofdma, 4, step)
+                settle(sketch.gain, sites, plans, ofdma, 4, step)

@@ -6,7 +6,11 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 from numpy.typing import NDArray
-from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
+from stable_baselines3.common.vec_env.base_vec_env import (
+    VecEnvIndices,
+    VecEnvStepReturn,
+    VecEnvWrapper,
+)
 
 from hetnet_agents.adapters.vec_env import SB3VecEnv
 from hetnet_gym.toolkit import FEATURES, N_FEATURES, Observation
@@ -16,7 +20,7 @@ _BONUS_COLUMNS = [FEATURES.index(name) for name in ("current", "net_worth", "swa
 MOVE_BONUS, BONUS_END = 0.1, 0.8
 
 
-class Mixture(VecEnv):
+class Mixture(VecEnvWrapper):
     """Sequential environments side by side, showing only what `CandidatePolicy` reads.
 
     Where one has fewer choices than another, it is padded with masked copies of its first row,
@@ -37,13 +41,14 @@ class Mixture(VecEnv):
         self._n_users = np.repeat([width["demand"] for width in widths], np.diff([0, *ends]))
         boxes = {"candidates": self.n_choices * N_FEATURES, "progress": 2}
         space = spaces.Dict({key: spaces.Box(0, 1, (size,)) for key, size in boxes.items()})
-        super().__init__(ends[-1], space, spaces.Discrete(self.n_choices))
+        super().__init__(parts[0], space, spaces.Discrete(self.n_choices))
+        self.num_envs = ends[-1]
+
+    def seed(self, seed: int | None = None) -> list[int | None]:
+        pairs = zip(self.parts, self.rows, strict=True)
+        return [one for part, rows in pairs for one in part.seed((seed or 0) + rows.start)]
 
     def reset(self) -> Observation:
-        for part, rows in zip(self.parts, self.rows, strict=True):
-            if (seed := self._seeds[rows.start]) is not None:
-                part.seed(seed)
-        self._reset_seeds()
         self._seen = self._join([part.reset() for part in self.parts])
         return self._seen
 
@@ -68,28 +73,12 @@ class Mixture(VecEnv):
             masks[rows, : mask.shape[1]] = mask
         return masks
 
-    def close(self) -> None:
-        for part in self.parts:
-            part.close()
-
     def env_method(
         self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any
     ) -> Any:
         if method_name != "action_masks":
             raise AttributeError(f"a Mixture offers action_masks, not {method_name!r}")
         return self.action_masks()
-
-    def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
-        return [value for part in self.parts for value in part.get_attr(attr_name)]
-
-    def has_attr(self, attr_name: str) -> bool:
-        return self.parts[0].has_attr(attr_name)
-
-    def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
-        raise AttributeError(f"cannot set {attr_name!r} on a Mixture")
-
-    def env_is_wrapped(self, wrapper_class: type[Any], indices: VecEnvIndices = None) -> list[bool]:
-        return [value for part in self.parts for value in part.env_is_wrapped(wrapper_class)]
 
     def _join(self, observations: Sequence[Any]) -> Observation:
         candidates = np.empty((self.num_envs, self.n_choices, N_FEATURES), np.float32)
