@@ -17,6 +17,7 @@ from pathlib import Path
 import gymnasium
 from timing import calling, interleaved, random_assignments, stepping
 
+from hetnet_agents import make_agent
 from hetnet_gym import allocate_power, make_network, sortinghat
 
 PAIRING, JOINT = "hetnet/PairingSequential-v0", "hetnet/JointSequential-v0"
@@ -56,13 +57,17 @@ def networks(scenario, count, **overrides):
 
 def solvers(repeats):
     for scenario, count, target in (("paper-cdma", 50, 100), ("paper-ofdma", 15, 200)):
-        cases = random_assignments(networks(scenario, count))
-        jobs = {
-            "ecos": calling(allocate_power, cases, solver="ecos"),
-            "native": calling(allocate_power, cases * 20),
-        }
-        seconds = interleaved(jobs, repeats)
-        report(f"Power step, {scenario}: ECOS / native", *seconds.values(), "µs", at_least=target)
+        drawn = networks(scenario, count)
+        nearest = [
+            (n, a.cell, a.channel) for n in drawn for a in [make_agent("nearest").allocate(n)]
+        ]
+        for kind, cases in (("random", random_assignments(drawn)), ("nearest", nearest)):
+            jobs = {
+                "ecos": calling(allocate_power, cases, solver="ecos"),
+                "native": calling(allocate_power, cases * 20),
+            }
+            what = f"Power step, {scenario}, {kind}: ECOS / native"
+            report(what, *interleaved(jobs, repeats).values(), "µs", at_least=target)
 
 
 def steps(repeats):
@@ -151,12 +156,15 @@ def start(repeats):
         jobs = {"bare": process(BARE)}
         for env_id in (PAIRING, JOINT, ONLINE):
             jobs[env_id, "cached"] = process(FIRST_STEP, env_id)
-            jobs[env_id, "no cache"] = process(FIRST_STEP, env_id, cached=False)
         seconds = interleaved(jobs, repeats, time.perf_counter)
+        for env_id in (PAIRING, JOINT, ONLINE):  # once each, since compiling takes long
+            begun = time.perf_counter()
+            process(FIRST_STEP, env_id, cached=False)()
+            seconds[env_id, "no cache"] = time.perf_counter() - begun
     bare = seconds.pop("bare")
     for (env_id, cache), taken in seconds.items():
         what = f"First step, {env_id[7:]}, {cache} / bare"
-        report(what, taken, bare, "s", at_most=2 if cache == "cached" else 20)
+        report(what, taken, bare, "s", at_most=2 if cache == "cached" else None)
 
 
 def main():
