@@ -1,6 +1,6 @@
-"""Users' own files: layouts, gain matrices, and saved networks and allocations."""
+"""Users' own files: layouts, traces, gain matrices, and saved networks and allocations."""
 
-from hetnet_gym.files.gains import read_gains
+from hetnet_gym.files.gains import read_gain_stack, read_gains
 from hetnet_gym.files.layout import LAYOUT_OPTIONS, Layout, read_layout
 from hetnet_gym.files.messages import LayoutNotice
 from hetnet_gym.files.saved import load_allocation, load_network, save_allocation, save_network
@@ -11,6 +11,7 @@ __all__ = [
     "LayoutNotice",
     "load_allocation",
     "load_network",
+    "read_gain_stack",
     "read_gains",
     "read_layout",
     "save_allocation",

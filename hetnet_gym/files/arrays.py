@@ -2,8 +2,9 @@
 
 import math
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import IO, Any, NamedTuple
 
@@ -13,10 +14,13 @@ from numpy.typing import NDArray
 
 from hetnet_gym.files.limits import check_variables
 from hetnet_gym.files.messages import FileError, parsing
+from hetnet_gym.files.text import open_bytes
+from hetnet_gym.files.zipped import check_deflated, open_zip
 from hetnet_gym.model.limits import MAX_GAINS
 
 NPY_MAGIC = b"\x93NUMPY"
-ZIP_MAGIC = b"PK"
+MAX_NESTING = 8  # structs within structs
+_MOST_BYTES = 16 * MAX_GAINS  # complex
 
 
 class Declared(NamedTuple):
@@ -24,6 +28,45 @@ class Declared(NamedTuple):
 
     shape: tuple[int, ...]
     dtype: np.dtype[Any]
+
+
+class Stored(NamedTuple):
+    """An array in a file of any format. Its shape and type are checked before it is read."""
+
+    shape: tuple[int, ...]
+    dtype: np.dtype[Any]
+    read: Callable[[], NDArray[Any]]
+
+    @property
+    def is_numeric(self) -> bool:
+        return self.dtype.kind in "iufc"
+
+
+def matrices(arrays: Mapping[str, Stored]) -> list[str]:
+    """The names of numeric arrays other than single numbers, which MATLAB stores as 1 x 1."""
+    return [
+        name
+        for name, array in arrays.items()
+        if array.is_numeric and len(array.shape) > 1 and math.prod(array.shape) > 1
+    ]
+
+
+def npy_arrays(path: Path) -> dict[str, Stored]:
+    def read() -> NDArray[Any]:
+        with open_bytes(path) as stream:
+            return read_npy(stream, _MOST_BYTES)
+
+    with open_bytes(path) as stream:
+        return {"": Stored(*npy_header(stream), read)}
+
+
+def npz_arrays(path: Path) -> dict[str, Stored]:
+    def read(name: str) -> NDArray[Any]:
+        with open_npz(path) as archive:
+            return archive.read(name, _MOST_BYTES)
+
+    with open_npz(path) as archive:
+        return {name: Stored(*said, partial(read, name)) for name, said in archive.declared.items()}
 
 
 def npy_header(stream: IO[bytes]) -> Declared:
@@ -68,13 +111,5 @@ class Archive:
 
 @contextmanager
 def open_npz(path: Path) -> Iterator[Archive]:
-    with parsing(".npz archive"):
-        archive = zipfile.ZipFile(path)
-    with archive:
+    with open_zip(path, ".npz archive") as archive:
         yield Archive(archive)
-
-
-def check_deflated(parts: list[zipfile.ZipInfo]) -> None:
-    """zipfile unpacks other methods without a bound on memory."""
-    if any(part.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for part in parts):
-        raise FileError("it is packed by a method other than deflate")

@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cache
 from typing import NamedTuple
 
 from hetnet_gym._checks import unknown_name
@@ -35,6 +36,10 @@ _UNIT_SPELLINGS = {
     "": "bitshz|bitsshz|bpshz|bshz",
     "w": "watts?",
     "m": "metres?|meters?",
+    "s": "secs?|seconds?",
+    "ms": "msecs?|millis|milliseconds?",
+    "min": "mins|minutes?",
+    "h": "hours?",
     "kbps": "kbits?s",
     "mbps": "mbits?s",
     "gbps": "gbits?s",
@@ -57,8 +62,41 @@ _NAMES = {
     "demand": "(?:traffic|rate)?demand",
     "weight": "weight|priorityweight",
 }
-_PREFIXES = {"cells": "cell|site|tower|antenna|station|bs", "users": "user|ue"}
-_QUANTITIES = {"cells": ("tier", "power", "backhaul"), "users": ("demand", "weight")}
+_PREFIXES = {
+    "cells": "cell|site|tower|antenna|station|bs",
+    "users": "user|ue",
+    "trace": "user|ue",
+}
+_MOVER = (
+    "(?:user|ue|vehicle|veh|car|taxi|cab|bus|truck|bike|train|person|pedestrian|ped|node|device|"
+    "agent|track|object|driver|drone|uav|mobile|subscriber|participant)"
+)
+# The names of a trace's own columns. A pattern counts only if those before it match nothing.
+_TRACE_NAMES = {
+    "id": (
+        f"{_MOVER}(?:id|no|nr|number|name|index|idx)?|id{_MOVER}|imsi|imei|mmsi",
+        "id",
+        "(?!cell|site|tower|bs|lane|edge|road|row|object|grid|valid)\\w*(?:id|identifier)|name",
+    ),
+    "time": (
+        "(?:gps|sim|simulation|utc|local|unix|epoch|timestep|elapsed|base)?"
+        "(?:date)?time(?:stamp)?(?:utc|gmt|local|iso)?|t|ts|zeit|zeitstempel|uhrzeit|temps|heure",
+        "epoch|utc|when|seconds?|secs?|(?:recorded|created)at|timestep|step|frame|tick|slot",
+    ),
+    "date": ("date|datum",),
+}
+# Seconds in each unit of time; for dates, the order of day, month and year.
+TIME_UNITS = {
+    "s": 1.0,
+    "ms": 1e-3,
+    "us": 1e-6,
+    "ns": 1e-9,
+    "min": 60.0,
+    "h": 3600.0,
+    "days": 86400.0,
+}
+DATE_ORDERS = ("dmy", "mdy")
+_QUANTITIES = {"cells": ("tier", "power", "backhaul"), "users": ("demand", "weight"), "trace": ()}
 _POSITIONS = (("lon", "lat"), ("latlon",), ("lonlat",), ("x", "y"), ("point",))
 _PAIRS = {name: pair for pair in _POSITIONS for name in pair}
 
@@ -92,14 +130,29 @@ def find_unit(quantity: str, text: str) -> str | None:
 
 
 def _units(quantity: str) -> list[str]:
+    if quantity == "time":
+        return ["", *TIME_UNITS, *DATE_ORDERS]
     return ["", *(("m", "km") if quantity in ("x", "y") else UNITS.get(quantity, ()))]
+
+
+@cache
+def _patterns(kind: str, quantity: str) -> list[re.Pattern[str]]:
+    """The usual names, in order of preference. The one group is the unit."""
+    if quantity in _TRACE_NAMES:
+        names = list(_TRACE_NAMES[quantity])
+    else:
+        names = [f"(?:{_PREFIXES[kind]})?(?:{_NAMES[quantity]})"]
+        if kind != "cells" and quantity in _PAIRS:
+            names.append(f"{_MOVER}(?:{_NAMES[quantity]})")
+    units = "|".join([*_units(quantity), *_UNIT_SPELLINGS.values()])
+    return [re.compile(f"(?:{name})((?:in)?(?:{units}))") for name in names]
 
 
 @dataclass(frozen=True)
 class Naming:
-    """Finds the columns of a cells or a users file: those the user names, then by usual names."""
+    """Finds the columns of a file: those the user names, then by usual names."""
 
-    kind: str  # "cells" or "users"
+    kind: str  # "cells", "users" or "trace"
     given: dict[str, tuple[str, str]]  # quantity: its column's name or number, and its unit
 
     @classmethod
@@ -112,7 +165,7 @@ class Naming:
             raise FileError(f"{argument} must be like 'lat=North,lon=East', not {columns!r}")
         roles = {
             f"{quantity}_{unit}".rstrip("_"): (quantity, unit)
-            for quantity in (*_PAIRS, *_QUANTITIES[kind])
+            for quantity in (*_PAIRS, *naming.others)
             for unit in _units(quantity)
         }
         for role, name in (columns or {}).items():
@@ -122,9 +175,14 @@ class Naming:
             naming.given[quantity] = ("" if name is None else str(name).strip(), unit)
         return naming
 
+    @property
+    def others(self) -> tuple[str, ...]:
+        """The quantities beside the position. Among users, id and time give a trace away."""
+        return (*_QUANTITIES[self.kind], *(() if self.kind == "cells" else _TRACE_NAMES))
+
     def argument(self, name: str) -> str:
-        """The name of an option that the two files have one each of."""
-        return name if self.kind == "cells" else f"user_{name}"
+        """The name of an option that the files have one each of."""
+        return {"cells": "", "users": "user_", "trace": "trace_"}[self.kind] + name
 
     def advice(self, columns: str) -> str:
         return option(self.argument("columns"), columns)
@@ -142,17 +200,14 @@ class Naming:
             if places:
                 found[quantity] = [Column(i, header[i].strip(), unit) for i in places]
         taken = {column.at for columns in found.values() for column in columns}
-        for quantity in (*_PAIRS, *_QUANTITIES[self.kind]):
-            if quantity in self.given:
-                continue
-            units = "|".join([*_units(quantity), *_UNIT_SPELLINGS.values()])
-            pattern = re.compile(
-                f"(?:{_PREFIXES[self.kind]})?(?:{_NAMES[quantity]})((?:in)?(?:{units}))"
-            )
-            for i, match in enumerate(map(pattern.fullmatch, names)):
-                spelt = find_unit(quantity, match[1]) if match else None
-                if spelt is not None and i not in taken:
-                    found.setdefault(quantity, []).append(Column(i, header[i].strip(), spelt))
+        for quantity in (*_PAIRS, *self.others):
+            for pattern in _patterns(self.kind, quantity):
+                if quantity in self.given or quantity in found:
+                    break
+                for i, match in enumerate(map(pattern.fullmatch, names)):
+                    spelt = find_unit(quantity, match[1]) if match else None
+                    if spelt is not None and i not in taken:
+                        found.setdefault(quantity, []).append(Column(i, header[i].strip(), spelt))
         return found
 
     def position(self, found: Mapping[str, object]) -> tuple[str, ...]:
@@ -170,8 +225,9 @@ class Naming:
                     f"there are {listed(map(quoted, header))}"
                 )
         columns = {}
-        for quantity in (*self.position(found), *_QUANTITIES[self.kind]):
-            if len(found.get(quantity, ())) > 1:
+        for quantity in (*self.position(found), *self.others):
+            is_read = self.kind == "trace" or quantity not in _TRACE_NAMES
+            if is_read and len(found.get(quantity, ())) > 1:
                 first = found[quantity][0]
                 role = f"{quantity}_{first.unit}".rstrip("_")
                 raise FileError(
@@ -182,11 +238,15 @@ class Naming:
                 columns[quantity] = found[quantity][0]
         return columns
 
+    def read(self, columns: Mapping[str, Column]) -> set[int]:
+        """The places of those whose values are used."""
+        return {c.at for q, c in columns.items() if self.kind == "trace" or q not in _TRACE_NAMES}
+
     def overlooked(
         self, header: Sequence[str], columns: Mapping[str, Column], rows: Sequence[list[str]] = ()
     ) -> list[str]:
         """Notices of columns that look like an optional quantity, by name or in `rows`."""
-        used = {column.at for column in columns.values()}
+        used = self.read(columns)
         return [
             f"column {column.label} is not read; if it is the {quantity}, say so, "
             f"as in {self.advice(f'{role}={column.key}')}"

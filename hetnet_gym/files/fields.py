@@ -10,6 +10,7 @@ from typing import TypeVar
 import numpy as np
 
 from hetnet_gym.files.columns import UNITS, USUAL_TIER, Column, Naming, find_unit, simplify
+from hetnet_gym.files.geography import Transform
 from hetnet_gym.files.messages import FileError, option, quoted
 from hetnet_gym.files.tables import Table
 from hetnet_gym.files.text import Block
@@ -21,6 +22,13 @@ T = TypeVar("T")
 _WITH_UNIT = re.compile(r"(.*\d) ?([a-df-zA-DF-Z][A-Za-z/]*)")
 _UNLIMITED = frozenset({"unlimited", "infinite", "\u221e"})
 _MAX_METRES = 1e9
+# The values of OpenStreetMap's key "power", which says what a mast stands on.
+_POWER_TAG = re.compile(
+    "(?:(?:tower|pole|portal|catenary_mast|terminal|(?:minor_)?line|cable|sub_?station|station|"
+    "plant|generator|transformer|switch(?:gear)?|converter|compensator|insulator|connection|"
+    "heliostat|inverter|cable_distribution_cabinet|abandoned|construction|yes|no)(?:; ?|$))+",
+    re.IGNORECASE,
+)
 
 
 class Fields:
@@ -37,8 +45,9 @@ class Fields:
             places = [self.columns[q].at for q in quantities if q in self.columns]
             return [row[at] for row in first.rows[:1000] for at in places]
 
+        clock = ["time"] * (naming.kind == "trace")
         self.numbers = Numbers.detect(
-            decimal, table.delimiter, sample("x", "y", *UNITS), sample("lat", "lon")
+            decimal, table.delimiter, sample("x", "y", *UNITS, *clock), sample("lat", "lon")
         )
         self.notices: list[str] = []
         plain_pairs = (text for text in sample("point") if "POINT" not in text.upper())
@@ -55,7 +64,7 @@ class Fields:
             texts = [[row[column.at] for row in block.rows] for column in columns]
         else:
             columns *= 2
-            pairs = self._each(
+            pairs = self.each(
                 partial(split_pair, order=self.position[0]),
                 [row[columns[0].at] for row in block.rows],
                 block,
@@ -70,11 +79,20 @@ class Fields:
             if values is None:
                 angle = partial(parse_angle, hemispheres=("EW", "NS")[axis])
                 parse = angle if self.degrees else self.numbers.parse
-                values = np.array(self._each(parse, texts[axis], block, column))
+                values = np.array(self.each(parse, texts[axis], block, column))
             with np.errstate(over="ignore"):
                 points[:, axis] = values * (1000 if column.unit == "km" else 1)
         self._check_points(points, block, columns, skip_unplaced)
         return points
+
+    def in_degrees(self, points: Floats, block: Block, crs: str, convert: Transform) -> Floats:
+        """Longitude and latitude of a block's x and y."""
+        result = convert(points)
+        lost = ~np.isnan(points.sum(axis=1)) & ~(np.abs(result) <= (180, 90)).all(axis=1)
+        if lost.any():
+            problem = f"with its y is no position in {quoted(crs)}"
+            raise self.fault(block, int(lost.argmax()), self.columns["x"], problem)
+        return result
 
     def _check_points(
         self, points: Floats, block: Block, columns: list[Column], skip_unplaced: bool
@@ -131,7 +149,7 @@ class Fields:
             values, units = self.numbers.parse_plain(texts), np.full(len(texts), column.unit)
             if values is None:
                 parse = partial(self._with_unit, quantity)
-                pairs = self._each(parse, texts, block, column)
+                pairs = self.each(parse, texts, block, column)
                 values, units = (np.array(part) for part in zip(*pairs, strict=True))
             for unit in np.unique(units[~np.isnan(values)]):
                 rows = (units == unit) & ~np.isnan(values)
@@ -163,12 +181,14 @@ class Fields:
         text, unit = tidy(text), self.columns[quantity].unit
         if text.lower() in _UNLIMITED:
             return math.inf, unit
+        if quantity == "power" and not unit and _POWER_TAG.fullmatch(text[:100]):
+            return math.nan, unit
         match = _WITH_UNIT.fullmatch(text) if len(text) < 100 else None
         if match and (own := find_unit(quantity, simplify(match[2]))) is not None:
             text, unit = match[1], own
         return self.numbers.parse(text), unit
 
-    def _each(
+    def each(
         self, parse: Callable[[str], T], texts: list[str], block: Block, column: Column
     ) -> list[T]:
         values: list[T] = []

@@ -1,18 +1,18 @@
-"""Gain matrices from a ray tracer or a measurement."""
+"""Gain matrices from a ray tracer or a measurement, one or a stack of them."""
 
-import math
-import re
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from hetnet_gym.files.arrays import NPY_MAGIC, ZIP_MAGIC, Declared, npy_header, open_npz, read_npy
+from hetnet_gym._checks import integer
+from hetnet_gym.files.arrays import Stored, matrices
+from hetnet_gym.files.axes import Axes, as_stack, doubt, parse_axes, settle_axes
 from hetnet_gym.files.columns import simplify
-from hetnet_gym.files.matlab import MatFile, is_matlab
-from hetnet_gym.files.matrix import read_matrix
+from hetnet_gym.files.levels import make_linear
+from hetnet_gym.files.links import LOSS_NAME, Links
+from hetnet_gym.files.matrix import Matrix
 from hetnet_gym.files.messages import (
     FileError,
     PathLike,
@@ -23,12 +23,11 @@ from hetnet_gym.files.messages import (
     quoted,
     reading,
 )
-from hetnet_gym.files.text import check_encoding, first_bytes, open_bytes, scan_text
+from hetnet_gym.files.sheets import read_sheet
+from hetnet_gym.files.text import check_encoding
 from hetnet_gym.files.values import check_decimal
-from hetnet_gym.model.limits import check_size
+from hetnet_gym.files.variables import list_arrays
 from hetnet_gym.model.tables import Floats
-
-_CELL_LABEL = re.compile(r"(?:cell|site|bs|tx|enb|gnb)\d+")
 
 
 def read_gains(
@@ -42,136 +41,172 @@ def read_gains(
     index: bool | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
+    axes: str | Sequence[str] | None = None,
+    sample: int = 0,
 ) -> Floats:
     """Linear power gains, (cells, users) or (cells, users, subchannels), for `Network`.
 
     Args:
-        path: An .npy, .npz or .mat file, or delimited text, gzipped or not.
+        path: An .npy, .npz, .mat, HDF5 or Octave file; or a workbook or delimited text, with a
+            matrix or with one link a row. Complex values h give |h|^2.
         db: The values are in dB; -inf is no link.
         loss: True if they are path losses in dB; False if they are gains although positive.
         transpose: The file's first axis is the users.
-        variable: The array to read, where an .npz or .mat file has several.
-        header: Whether the first row of text holds labels; by default the file shows it.
+        variable: What to read, where there are several: an array, a struct's field as in "s.H",
+            a sheet, or a column among links.
+        header: Whether the first row of a table holds labels; by default the file shows it.
         index: The same for the first column.
         decimal: "." or ",", where a number such as 1,234 has two readings.
         encoding: The code page of a file that is not Unicode.
+        axes: The file's axes in order, as in "sample,cell,user": cell, user, and perhaps sample
+            and channel.
+        sample: The draw to take, from 0, if there is a sample axis.
 
     Raises:
         ValueError: The file is missing, ambiguous or past a limit, or holds a bad value.
     """
-    check_flags(db=db, loss=loss, transpose=transpose, header=header, index=index)
-    check_decimal(decimal)
-    check_encoding(encoding)
+    sample = integer("sample", sample, minimum=0)
+    reader = _Reader(db, loss, transpose, variable, header, index, decimal, encoding, axes)
     with reading(path) as file:
-        stored = _read_binary(file, variable, transpose)
-        if stored is not None:
-            if header is not None or index is not None:
-                raise FileError("--header and --index (header, index) are for text files")
-            values = stored.astype(np.float64, order="C", copy=not stored.flags.writeable)
-            del stored
-            _make_linear(file, values, db, loss, lambda at: f"index {list(at)}")
-        else:
-            matrix = read_matrix(scan_text(file, encoding), header, index, decimal)
-            values, rows, left = matrix.values, matrix.row_numbers, matrix.first_column
-            _check_declared(Declared(values.shape, values.dtype), transpose)
-            _make_linear(
-                file, values, db, loss, lambda at: f"row {rows[at[0]]}, column {left + at[1]}"
+        values, names = reader.read(file)
+        stack = as_stack(values, names)
+        if "sample" not in names:
+            return np.ascontiguousarray(stack[0])
+        if sample >= len(stack):
+            raise FileError(
+                f"--seed {sample} (in Python, sample={sample}) is past its last sample, "
+                f"{len(stack) - 1}"
             )
-            if (
-                not transpose
-                and matrix.labels
-                and _CELL_LABEL.fullmatch(simplify(matrix.labels[0]))
-            ):
-                notify(file, f"read columns as users; if they are cells, use {option('transpose')}")
-    return np.ascontiguousarray(values.swapaxes(0, 1)) if transpose else values
+        return np.array(stack[sample], order="C")
 
 
-def _read_binary(file: Path, variable: str | None, transpose: bool) -> NDArray[Any] | None:
-    """The array as it is stored, or None for a text file."""
-    start = first_bytes(file)
-    if start.startswith(ZIP_MAGIC):
-        with open_npz(file) as archive:
-            return archive.read(_choose(archive.declared, variable, transpose))
-    if is_matlab(start):
-        mat = MatFile(file)
-        return mat.read(_choose(mat.declared, variable, transpose))
-    if variable is not None:
-        raise FileError(f"{option('variable', variable)} needs an .npz or .mat file")
-    if start.startswith(NPY_MAGIC):
-        with open_bytes(file) as stream:
-            _check_declared(npy_header(stream), transpose)
-            stream.seek(0)
-            return read_npy(stream)
-    if file.suffix.lower() == ".mat":
-        raise FileError("it is not a MATLAB file of version 5 to 7; save it again with '-v7'")
-    return None
+def read_gain_stack(
+    path: PathLike,
+    *,
+    db: bool = False,
+    loss: bool | None = None,
+    transpose: bool = False,
+    variable: str | None = None,
+    header: bool | None = None,
+    index: bool | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    axes: str | Sequence[str] | None = None,
+) -> Floats:
+    """Every draw in a file: (samples, cells, users) or (samples, cells, users, subchannels).
+
+    The arguments are those of `read_gains`. A file without a sample axis is a stack of one.
+
+    Raises:
+        ValueError: As for `read_gains`. A whole stack holds at most 50 million gains.
+    """
+    reader = _Reader(db, loss, transpose, variable, header, index, decimal, encoding, axes)
+    with reading(path) as file:
+        return np.ascontiguousarray(as_stack(*reader.read(file)))
 
 
-def _choose(declared: Mapping[str, Declared], variable: str | None, transpose: bool) -> str:
+@dataclass(frozen=True)
+class _Reader:
+    """Gives a file's linear gains in the order of the file, and the names of their axes."""
+
+    db: bool
+    loss: bool | None
+    transpose: bool
+    variable: str | None
+    header: bool | None
+    index: bool | None
+    decimal: str | None
+    encoding: str | None
+    axes: str | Sequence[str] | None
+
+    def __post_init__(self) -> None:
+        flags = ("db", "loss", "transpose", "header", "index")
+        check_flags(**{name: getattr(self, name) for name in flags})
+        check_decimal(self.decimal)
+        check_encoding(self.encoding)
+        parse_axes(self.axes, self.transpose)
+        if not isinstance(self.variable, str | None):
+            raise FileError(f"variable must be a name, not {self.variable!r:.60}")
+
+    def read(self, file: Path) -> tuple[Floats, Axes]:
+        axes = parse_axes(self.axes, self.transpose)
+        labelled = self.header is not None or self.index is not None
+        arrays = list_arrays(file, self.variable, as_text=labelled)
+        if arrays is not None:
+            if labelled:
+                raise FileError("--header and --index (header, index) are for text files")
+            return self._array(file, _choose(arrays, self.variable), axes)
+        sheet = read_sheet(
+            file, self.variable, self.header, self.index, self.decimal, self.encoding
+        )
+        if isinstance(sheet, Matrix):
+            return self._matrix(file, sheet, axes)
+        return self._links(file, sheet, axes)
+
+    def _array(self, file: Path, stored: Stored, axes: Axes | None) -> tuple[Floats, Axes]:
+        names = settle_axes(stored.shape, axes, self.transpose)
+        values = make_linear(
+            file, stored.read(), self.db, self.loss, lambda at: f"index {list(at)}"
+        )
+        if axes is None and (notice := doubt(stored.shape, self.transpose)):
+            notify(file, notice)
+        return values, names
+
+    def _matrix(self, file: Path, matrix: Matrix, axes: Axes | None) -> tuple[Floats, Axes]:
+        def place(at: tuple[int, ...]) -> str:
+            return f"row {matrix.row_numbers[at[0]]}, column {matrix.column_numbers[at[1]]}"
+
+        unsaid = axes is None and not self.transpose
+        receivers = unsaid and matrix.has_positions and matrix.rows_are == "user"
+        names = settle_axes(matrix.values.shape, axes, self.transpose or receivers)
+        values = make_linear(file, matrix.values, self.db, self.loss, place)
+        if receivers:
+            notify(
+                file, f"read rows as users; if they are cells, use {option('axes', 'cell,user')}"
+            )
+        elif unsaid and matrix.rows_are == "user":
+            notify(file, f"read columns as users; if they are cells, use {option('transpose')}")
+        elif unsaid and not matrix.rows_are and (notice := doubt(values.shape, False)):
+            notify(file, notice)
+        return values, names
+
+    def _links(self, file: Path, links: Links, axes: Axes | None) -> tuple[Floats, Axes]:
+        """The header names the axes, so their order is not asked for."""
+        if axes is not None and set(axes) != set(links.axes):
+            raise FileError(f"its header gives the axes {listed(links.axes)}; leave out --axes")
+        if self.loss is None and not self.db and LOSS_NAME.fullmatch(simplify(links.column)):
+            raise FileError(
+                f"column {quoted(links.column)} names a loss; for losses in dB use "
+                f"{option('loss')}, or {option('loss', False)} if it holds linear gains"
+            )
+        gains = make_linear(
+            file, links.values, self.db, self.loss, lambda at: f"row {links.row_numbers[at[0]]}"
+        )
+        return links.fill(gains), links.axes
+
+
+def _choose(arrays: Mapping[str, Stored], variable: str | None) -> Stored:
     """The named variable, or else the only matrix."""
-    known = listed(f"{quoted(name)} {array.shape}" for name, array in declared.items())
-    if not declared:
-        raise FileError("it holds no arrays; save a sheet of gains as CSV")
+    known = listed(f"{quoted(name)} {array.shape}" for name, array in arrays.items())
+    if not arrays:
+        raise FileError("it holds no arrays")
     if variable is None:
-        names = [n for n, a in declared.items() if len(a.shape) > 1 and a.dtype.kind in "iufc"]
-        # MATLAB stores a single number as a 1 x 1 matrix.
-        names = [n for n in names if math.prod(declared[n].shape) > 1] or names or list(declared)
+        names = [n for n, a in arrays.items() if a.is_numeric and a.shape[1:] and "." not in n]
+        names = matrices(arrays) or names or list(arrays)
         if len(names) > 1:
             raise FileError(
                 f"it holds several arrays: {known}; "
                 f"choose one, as in {option('variable', names[0])}"
             )
         variable = names[0]
-    elif not isinstance(variable, str) or variable not in declared:
+    elif list(arrays) == [""]:
+        raise FileError(f"{option('variable', variable)} needs an .npz or .mat file")
+    elif variable not in arrays:
         raise FileError(f"{option('variable', variable)} is none of its arrays: {known}")
-    _check_declared(declared[variable], transpose)
-    return variable
-
-
-def _check_declared(declared: Declared, transpose: bool) -> None:
-    shape, dtype = declared
-    if dtype.kind == "c":
-        raise FileError("it holds complex numbers; save power gains, abs(h) ** 2")
-    if dtype.kind not in "iuf":
+    if not arrays[variable].is_numeric:
+        field = option("variable", f"{variable or 's'}.NAME")
         raise FileError(
-            "it must hold a full array of numbers, not text, a sparse matrix, a struct or objects"
+            "it must hold a full array of numbers, not text, a sparse matrix, a cell array, "
+            f"objects or a link to another file; for a struct's field, use {field}"
         )
-    if len(shape) not in (2, 3) or min(shape) < 1:
-        raise FileError(
-            f"its shape must be (cells, users) or (cells, users, subchannels), not {shape}"
-        )
-    n_cells, n_users = (shape[1], shape[0]) if transpose else shape[:2]
-    try:
-        check_size(n_cells, n_users, shape[2] if len(shape) == 3 else None, len(shape) == 3)
-    except ValueError as error:
-        swap = f"; if its rows are users, use {option('transpose')}"
-        raise FileError(f"{error}{swap if n_cells > n_users and not transpose else ''}") from None
-
-
-def _make_linear(
-    file: Path, values: Floats, db: bool, loss: bool | None, place: Callable[[tuple[int, ...]], str]
-) -> None:
-    """Check the values and convert them in place. `place` says where one stands in the file."""
-
-    def refuse(bad: NDArray[np.bool_], problem: str) -> None:
-        if bad.any():
-            at = tuple(map(int, np.unravel_index(bad.argmax(), bad.shape)))
-            raise FileError(f"{place(at)}: {values[at]:g} {problem}")
-
-    refuse(np.isnan(values), "or an empty field is no gain; for no link write 0, or -inf in dB")
-    if not db and not loss:
-        refuse(values < 0, f"is negative; for values in dB, use {option('db')}")
-        refuse(np.isinf(values), "is not finite")
-        if loss is None and values.min() >= 20 and values.max() <= 300:
-            notify(file, f"read as linear gains; for path losses in dB, use {option('loss')}")
-        return
-    if loss is None and np.count_nonzero(values > 0) > np.count_nonzero(np.isfinite(values)) / 2:
-        raise FileError(
-            f"most of its dB values are positive, as path losses are; use {option('loss')}, "
-            f"or {option('loss', False)} if they are gains"
-        )
-    if loss and np.count_nonzero(values < 0) > values.size / 2:
-        raise FileError(f"most of its values are negative, so they are gains; use {option('db')}")
-    refuse(values < -3000 if loss else values > 3000, "dB is too large a gain")
-    values /= -10 if loss else 10
-    np.power(10.0, values, out=values)
+    return arrays[variable]

@@ -1,6 +1,7 @@
 """From degrees to metres, and whether positions lie together as one network's do."""
 
 import math
+import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -18,6 +19,12 @@ MAX_SPREAD_M = 250_000
 STRAY_M = 25_000
 STRAY_FACTOR = 10
 
+Transform = Callable[[Floats], Floats]
+
+_NAMES_A_FILE = re.compile(
+    r"(?:init|grids|file|model)\s*=(?!\s*(?:epsg:|@null))|PARAMETERFILE|PROJ4_GRIDS", re.IGNORECASE
+)
+
 
 def to_metres(points: Floats, centre: Floats, degrees: bool) -> Floats:
     """Metres east and north of `centre`. Degrees are (longitude, latitude) on WGS 84.
@@ -32,6 +39,15 @@ def to_metres(points: Floats, centre: Floats, degrees: bool) -> Floats:
     azimuth, _, distance = Geod(ellps="WGS84").inv(lon, lat, points[:, 0], points[:, 1])
     angle = np.radians(azimuth)
     return np.column_stack([distance * np.sin(angle), distance * np.cos(angle)])
+
+
+def to_degrees(xy: Floats, centre: Floats) -> Floats:
+    """The inverse of `to_metres`."""
+    from pyproj import Geod
+
+    lon, lat = (np.full(len(xy), value) for value in centre)
+    azimuth = np.degrees(np.arctan2(xy[:, 0], xy[:, 1]))
+    return np.column_stack(Geod(ellps="WGS84").fwd(lon, lat, azimuth, np.hypot(*xy.T))[:2])
 
 
 def distances(points: Floats, centre: Floats, degrees: bool) -> Floats:
@@ -92,8 +108,15 @@ def look_like_degrees(points: Floats) -> bool:
     return bool(spread < 1 or spread < min(5, math.hypot(*centre) / 5))
 
 
+def declared_crs(crs: str | None) -> str | None:
+    """A coordinate system that a file names, unless PROJ would open other files for it."""
+    if crs is not None and _NAMES_A_FILE.search(crs):
+        raise FileError("its coordinate system refers to other files, which are never opened")
+    return crs
+
+
 @contextmanager
-def from_crs(crs: str | None) -> Iterator[Callable[[Floats], Floats] | None]:
+def from_crs(crs: str | None) -> Iterator[Transform | None]:
     """A function from x and y in a coordinate system to degrees, which downloads nothing."""
     if crs is None:
         yield None

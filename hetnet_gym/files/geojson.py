@@ -1,164 +1,127 @@
-"""The points of a GeoJSON file, one feature at a time."""
+"""The features of a JSON file: GeoJSON, a list of records, or an answer of Overpass."""
 
-import json
-import re
 from collections.abc import Iterator
-from typing import IO, Any
+from itertools import islice
+from typing import Any
 
-from hetnet_gym.files.limits import BLOCK, MAX_COLUMNS, MAX_LINE, check_rows
-from hetnet_gym.files.messages import FileError, quoted
-from hetnet_gym.files.text import Block, Text
-from hetnet_gym.files.values import as_field
+from hetnet_gym.files.columns import Naming
+from hetnet_gym.files.features import DEGREES, Feature, Features
+from hetnet_gym.files.jsontext import TOP, JsonStream
+from hetnet_gym.files.limits import MAX_COLUMNS, check_variables
+from hetnet_gym.files.messages import FileError
+from hetnet_gym.files.osm import osm_features
+from hetnet_gym.files.tables import choose_part, no_position
+from hetnet_gym.files.text import Text
 
-_SPACE = re.compile("[ \t\n\ufeff\x1e]*")
-_NOT_GEOJSON = "it is JSON but not GeoJSON: it has no 'features'"
-_DECODER = json.JSONDecoder(strict=False)
+_SAMPLE = 100  # records of a list in which a position is looked for
 
 
-def survey(text: Text) -> tuple[list[str], str | None]:
-    """The names of all properties, and the coordinate system if it is not the standard one."""
-    names: dict[str, Any] = {}
-    members: dict[str, Any] = {}
-    for _, _, properties in _features(text, members):
-        names.update(dict.fromkeys(properties))
-        if len(names) > MAX_COLUMNS:
-            raise FileError(f"it is past the limit of {MAX_COLUMNS:,} property names")
-    if members.get("crs") is None:
-        return list(names), None
+def json_features(text: Text, naming: Naming, sheet: str | None) -> Features:
+    chosen, first = _choose_list(text, naming, sheet)
+
+    def items() -> Iterator[Any]:
+        with text.open() as stream:
+            walk = JsonStream(stream)
+            yield from (item for name, item in walk.entries() if name == chosen)
+        if is_geojson:
+            features.crs = _crs(walk.crs)
+
+    def read() -> Iterator[Feature]:
+        for number, item in enumerate(items(), 1):
+            yield _feature(item, number) if is_geojson else _record(item, number)
+
+    is_geojson = chosen == "features" or _is_feature(first)
+    features = Features(read, word="feature" if is_geojson else "record")
+    return osm_features(items) if _is_osm(chosen, first) else features
+
+
+def _choose_list(text: Text, naming: Naming, sheet: str | None) -> tuple[str, Any]:
+    """The name of the list that holds positions, and its first item."""
+    samples: dict[str, int] = {}
+    placed: dict[str, Any] = {}
+    names: list[str] = []
+    with text.open() as stream:
+        for name, item in JsonStream(stream).entries():
+            if name == "features" or _is_osm(name, item) or (name == TOP and _is_feature(item)):
+                return name, item
+            samples[name] = samples.get(name, 0) + 1
+            check_variables(len(samples))
+            if samples[name] > _SAMPLE and name == TOP:
+                break
+            if samples[name] <= _SAMPLE and name not in placed and isinstance(item, dict):
+                geometry, properties = _record(item, samples[name])
+                keys = list(islice(properties, MAX_COLUMNS))
+                names = names or keys
+                lists = (v for v in properties.values() if isinstance(v, list) and len(v) > 3)
+                by_column = name == TOP and len(list(lists)) > 1
+                if geometry or (naming.position(naming.candidates(keys)) and not by_column):
+                    placed[name] = item
+    if not placed and sum(samples.values()) > 1 and names:
+        raise no_position([names], naming)
+    if not placed:
+        raise FileError(
+            "it is neither GeoJSON nor an answer of Overpass with anything in it, nor a list of "
+            "records with positions, "
+            'as in [{"lat": 52.5, "lon": 13.4}]'
+        )
+    name = choose_part(list(placed), naming, sheet, "lists")
+    return name, placed[name]
+
+
+def _is_osm(name: str, item: Any) -> bool:
+    kind = item.get("type") if isinstance(item, dict) else None
+    return name == "elements" and kind in ("node", "way", "relation", "count", "area")
+
+
+def _is_geometry(item: Any) -> bool:
+    return isinstance(item, dict) and "coordinates" in item and _is_shape(item.get("type"))
+
+
+def _is_shape(kind: Any) -> bool:
+    return isinstance(kind, str) and kind.endswith(("Point", "Polygon", "LineString"))
+
+
+def _is_feature(item: Any) -> bool:
+    if not isinstance(item, dict) or "geometry" not in item:
+        return _is_geometry(item)
+    return "properties" in item or item.keys() <= {"type", "id", "bbox", "crs", "geometry"}
+
+
+def _feature(item: Any, number: int) -> Feature:
+    if _is_geometry(item) and "geometry" not in item:
+        return Feature(item, {})
+    if not isinstance(item, dict) or "geometry" not in item:
+        raise FileError(f"feature {number} has no geometry")
+    properties = item.get("properties") or {}
+    if not isinstance(properties, dict):
+        raise FileError(f"the properties of feature {number} are not an object")
+    return Feature(item["geometry"], properties)
+
+
+def _record(item: Any, number: int) -> Feature:
+    """The members of objects within it, such as {"location": {"lat": ...}}, count as its own."""
+    if not isinstance(item, dict):
+        raise FileError(f"record {number} is not an object")
+    geometry = None
+    properties = {key: value for key, value in item.items() if not isinstance(value, dict)}
+    inner = [(key, value) for key, value in item.items() if isinstance(value, dict)]
+    for key, value in inner:  # which grows
+        if _is_geometry(value):
+            geometry = geometry or value
+            continue
+        for name, member in value.items():
+            if isinstance(member, dict):
+                inner.append((name, member))
+            else:
+                properties[f"{key}.{name}" if name in properties else name] = member
+    return Feature(geometry, properties)
+
+
+def _crs(member: Any) -> str:
+    if member is None:
+        return DEGREES
     try:
-        crs = str(members["crs"]["properties"]["name"])
+        crs = str(member["properties"]["name"])
     except (KeyError, TypeError):
         raise FileError("its member 'crs' does not name a coordinate system") from None
-    return list(names), None if crs.upper().endswith(("CRS84", ":4326")) else crs
-
-
-def feature_blocks(text: Text, properties: list[str], places: list[int]) -> Iterator[Block]:
-    """Rows that hold these `places` of: first coordinate, second coordinate, `properties`."""
-    block, size = Block([], []), 0
-    for number, point, values in _features(text, {}):
-        row = [as_field(point[i] if i < 2 else values.get(properties[i - 2])) for i in places]
-        block.numbers.append(number)
-        block.rows.append(row)
-        size += 100 + sum(map(len, row))
-        if size > BLOCK:
-            yield block
-            block, size = Block([], []), 0
-    if block.rows:
-        yield block
-
-
-def _features(text: Text, members: dict[str, Any]) -> Iterator[tuple[int, Any, dict[str, Any]]]:
-    """Each point, with its feature's number and properties."""
-    n_points = 0
-    with text.open() as stream:
-        for number, feature in enumerate(_Stream(stream).features(members), 1):
-            if not isinstance(feature, dict) or "geometry" not in feature:
-                raise FileError(f"feature {number} has no geometry")
-            properties = feature.get("properties") or {}
-            if not isinstance(properties, dict):
-                raise FileError(f"the properties of feature {number} are not an object")
-            for point in _points(feature["geometry"], number):
-                n_points += 1
-                check_rows(n_points)
-                yield number, point, properties
-
-
-def _points(geometry: Any, number: int) -> list[Any]:
-    if geometry is None:
-        return [[None, None]]
-    kind = geometry.get("type") if isinstance(geometry, dict) else geometry
-    if not isinstance(geometry, dict) or kind not in ("Point", "MultiPoint"):
-        raise FileError(f"feature {number} is a {quoted(str(kind))}, not a Point")
-    coordinates = geometry.get("coordinates")
-    if coordinates == []:
-        return [[None, None]]
-    points = [coordinates] if kind == "Point" else coordinates
-    if isinstance(points, list) and all(isinstance(p, list) and len(p) >= 2 for p in points):
-        return points
-    raise FileError(f"feature {number} has no longitude and latitude as its coordinates")
-
-
-class _Stream:
-    """Walks the outermost object itself, and leaves each value in it to `json`."""
-
-    def __init__(self, stream: IO[str]) -> None:
-        self.stream = stream
-        self.text = ""
-        self.at = 0
-        self.lines_before = 0
-
-    def features(self, members: dict[str, Any]) -> Iterator[Any]:
-        """Of a collection, or of features one after another. `members` receives the `crs`."""
-        if self.peek() == "[":
-            raise FileError(_NOT_GEOJSON)
-        while self.peek():
-            own: dict[str, Any] = {}
-            for _ in self.items("{", "}"):
-                key = self.value()
-                self.expect(":")
-                if key == "features":
-                    own["features"] = None
-                    yield from (self.value() for _ in self.items("[", "]"))
-                else:
-                    value = self.value()
-                    if key in ("crs", "type", "geometry", "properties", "coordinates"):
-                        own[key] = value
-            if "crs" in own:
-                members["crs"] = own["crs"]
-            if "geometry" in own or "coordinates" in own:
-                yield own if "geometry" in own else {"geometry": own}
-            elif "features" not in own:
-                raise FileError(_NOT_GEOJSON)
-
-    def items(self, opening: str, closing: str) -> Iterator[None]:
-        """Stop at the start of each item between two brackets."""
-        self.expect(opening)
-        while self.peek() != closing:
-            yield
-            if self.peek() != closing:
-                self.expect(",")
-        self.at += 1
-
-    def value(self) -> Any:
-        self.peek()
-        while True:
-            try:
-                value, end = _DECODER.raw_decode(self.text, self.at)
-            except json.JSONDecodeError as error:
-                fault = self.fault(error.pos, error.msg.removesuffix(" at"))
-                if len(self.text) - self.at > MAX_LINE:
-                    limit = f"or a feature is past the limit of {MAX_LINE:,} characters"
-                    raise FileError(f"{fault}, {limit}") from None
-                if not self.refill():
-                    raise fault from None
-            except (RecursionError, ValueError):
-                raise self.fault(self.at, "a value is too deep or too long") from None
-            else:
-                # A number near the end of the text may go on in the next block.
-                if end + 2 < len(self.text) or not self.refill():
-                    self.at = end
-                    return value
-
-    def peek(self) -> str:
-        """The next character that is not space; "" at the end."""
-        while True:
-            space = _SPACE.match(self.text, self.at)
-            self.at = space.end() if space else self.at
-            if self.at < len(self.text) or not self.refill():
-                return self.text[self.at : self.at + 1]
-
-    def expect(self, character: str) -> None:
-        if self.peek() != character:
-            raise self.fault(self.at, f"expecting {character!r}")
-        self.at += 1
-
-    def refill(self) -> bool:
-        more = self.stream.read(BLOCK)
-        if more:
-            self.lines_before += self.text.count("\n", 0, self.at)
-            self.text, self.at = self.text[self.at :] + more, 0
-        return bool(more)
-
-    def fault(self, at: int, cause: str) -> FileError:
-        line = self.lines_before + self.text.count("\n", 0, at) + 1
-        return FileError(f"line {line} is not valid JSON ({cause})")
+    return DEGREES if crs.upper().endswith(("CRS84", ":4326")) else crs

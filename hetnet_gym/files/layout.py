@@ -2,13 +2,14 @@
 
 import inspect
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from hetnet_gym._checks import number
 from hetnet_gym.files.columns import ColumnsOption, Naming
+from hetnet_gym.files.fields import Fields
 from hetnet_gym.files.geography import (
     STRAY_M,
     distances,
@@ -23,6 +24,11 @@ from hetnet_gym.files.text import check_encoding
 from hetnet_gym.files.values import check_decimal
 from hetnet_gym.model.limits import check_size
 from hetnet_gym.model.tables import Floats
+
+NAME_THE_CRS = (
+    f"name the coordinate system of x and y, as in {option('crs', 'EPSG:25833')}, "
+    "or EPSG:4326 if they are longitude and latitude"
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +68,7 @@ class Layout:
         return hash((self.cell_xy.shape, float(self.cell_xy.sum())))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Layout, tuple(getattr(self, field.name) for field in fields(self))
+        return Layout, tuple(vars(self).values())
 
 
 def read_layout(
@@ -80,7 +86,10 @@ def read_layout(
     encoding: str | None = None,
     skip_unplaced: bool = False,
 ) -> Layout:
-    """Read cells, and perhaps users, from CSV or TSV (gzipped or not), GeoJSON or xlsx.
+    """Read cells, and perhaps users, from a table, a map or an array in a file.
+
+    The formats are delimited text, xlsx, GeoJSON, JSON records, OpenStreetMap, KML, NumPy and
+    MATLAB files, and with the extra `gis` shapefiles and GeoPackages; gzipped or zipped too.
 
     Degrees are projected to metres, both files alike; x and y in metres stay as they are.
     Rows of `cells` at one position become one site. A `LayoutNotice` tells of that, and of
@@ -94,7 +103,7 @@ def read_layout(
         columns: What the columns of `cells` hold, where their names do not say: by name or by
             number from 1, as in "lat=North,lon=East,power_dbm=5", or as a mapping.
         user_columns: The same for `users`.
-        sheet: The sheet of `cells`, in a workbook with several.
+        sheet: The sheet, layer, member or array of `cells`, in a file with several.
         user_sheet: The same for `users`.
         crs: The coordinate system of x and y columns, such as "EPSG:25833".
         decimal: "." or ",", where a number such as 1,234 has two readings.
@@ -109,7 +118,7 @@ def read_layout(
     check_flags(skip_unplaced=skip_unplaced)
     if users is None and (user_columns is not None or user_sheet is not None):
         raise FileError("--user-columns and --user-sheet (user_columns, user_sheet) need users")
-    settings = Settings(*_window(around, radius_m), crs, decimal, encoding, skip_unplaced)
+    settings = Settings(*parse_window(around, radius_m), crs, decimal, encoding, skip_unplaced)
     namings = Naming.parse("cells", columns), Naming.parse("users", user_columns)
 
     with reading(cells, "cells") as path:
@@ -144,7 +153,7 @@ def read_layout(
 LAYOUT_OPTIONS: tuple[str, ...] = tuple(inspect.signature(read_layout).parameters)[2:]
 
 
-def _window(around: Any, radius_m: float | None) -> tuple[tuple[float, float] | None, float]:
+def parse_window(around: Any, radius_m: float | None) -> tuple[tuple[float, float] | None, float]:
     if (around is None) != (radius_m is None):
         raise FileError(
             "a window needs both --around LAT,LON and --radius METRES "
@@ -170,18 +179,12 @@ def _check_units(files: list[Places], crs: str | None) -> None:
     if len(planar) < len(files):
         other = next(file for file in files if file.degrees)
         raise FileError(
-            f"{planar[0].path}: it has x and y, but {other.path} has latitude and longitude; name "
-            f"the coordinate system of x and y, as in {option('crs', 'EPSG:25833')}, "
-            "or EPSG:4326 if they are longitude and latitude"
+            f"{planar[0].path}: it has x and y, but {other.path} has latitude and longitude; "
+            + NAME_THE_CRS
         )
-    x, y = (planar[0].table.columns[axis] for axis in "xy")
     stated = any(file.table.columns["x"].unit for file in files)
     if not stated and look_like_degrees(np.vstack([file.points for file in files])):
-        metres = planar[0].fields.naming.advice(f"x_m={x.key},y_m={y.key}")
-        raise FileError(
-            f"{planar[0].path}: columns {x.label} and {y.label} look like degrees; for longitude "
-            f"and latitude use {option('crs', 'EPSG:4326')}, and for metres {metres}"
-        )
+        raise FileError(f"{planar[0].path}: {degrees_in_disguise(planar[0].fields)}")
 
 
 def _check_users(sites: Places, users: Places) -> None:
@@ -193,16 +196,33 @@ def _check_users(sites: Places, users: Places) -> None:
             f"{sites.path} and {users.path}: {error}; cut out a smaller area with --around and "
             "--radius (in Python, around and radius_m)"
         ) from None
-    centre = middle(users.points, users.degrees)
-    gap = distances(sites.points, centre, sites.degrees).min()
-    reach = distances(users.points, centre, users.degrees).max()
-    if sites.centre is not None or gap <= reach + 2 * STRAY_M:
+    if sites.centre is None:
+        try:
+            check_near(sites.points, users.points, users.degrees, users.fields)
+        except FileError as error:
+            raise FileError(f"{users.path}: {error}") from None
+
+
+def check_near(sites: Floats, users: Floats, degrees: bool, fields: Fields) -> None:
+    """Refuse users that are far from every site. `fields` are those of the users' file."""
+    centre = middle(users, degrees)
+    gap = distances(sites, centre, degrees).min()
+    if gap <= distances(users, centre, degrees).max() + 2 * STRAY_M:
         return
-    message = f"{users.path}: the users are {gap / 1000:,.0f} km from the nearest site"
-    if users.fields.degrees and distances(sites.points, centre[::-1], True).min() < gap / 10:
-        advice = f"latitude and longitude seem swapped; if here, use {users.fields.swap_advice()}"
+    if fields.degrees and distances(sites, centre[::-1], True).min() < gap / 10:
+        advice = f"latitude and longitude seem swapped; if here, use {fields.swap_advice()}"
     else:
-        window = suggest_window(centre, 2 * gap, users.degrees)
+        window = suggest_window(centre, 2 * gap, degrees)
         advice = "check that the files belong together"
         advice += f", and if so use {window}" if gap < 400_000 else ""
-    raise FileError(f"{message}: {advice}")
+    raise FileError(f"the users are {gap / 1000:,.0f} km from the nearest site: {advice}")
+
+
+def degrees_in_disguise(fields: Fields) -> str:
+    """The refusal of x and y that look like degrees."""
+    x, y = (fields.columns[axis] for axis in "xy")
+    return (
+        f"columns {x.label} and {y.label} look like degrees; for longitude and latitude use "
+        f"{option('crs', 'EPSG:4326')}, and for metres "
+        f"{fields.naming.advice(f'x_m={x.key},y_m={y.key}')}"
+    )

@@ -1,150 +1,217 @@
-"""Numeric arrays in MATLAB files of versions 5 to 7.
+"""Arrays in MATLAB files of versions 4 to 7, read by SciPy.
 
-SciPy's reader takes whatever memory a file's tags claim, whatever the array's shape, so the few
-tags of a numeric array are read here.
+In versions 5 to 7 SciPy trusts a file's tags: it takes whatever memory they claim, and a wrong
+type code ends the process. Nor can it list a struct's fields without loading them all. So the
+tags are walked here, and SciPy is handed only the chosen array, once its tags are checked.
 """
 
+import io
 import math
 import struct
 import zlib
+from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 from typing import IO, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from hetnet_gym.files.arrays import Declared
-from hetnet_gym.files.limits import BLOCK, check_variables
-from hetnet_gym.files.messages import FileError, quoted
+from hetnet_gym.files.arrays import MAX_NESTING, Stored, matrices
+from hetnet_gym.files.limits import BLOCK, MAX_BYTES, check_bytes, check_variables
+from hetnet_gym.files.messages import FileError, parsing
 
 _MATRIX, _COMPRESSED = 14, 15
-_NUMERIC_CLASSES = range(6, 16)
+_WIDTHS = {1: 1, 2: 1, 3: 2, 4: 2, 5: 4, 6: 4, 7: 4, 9: 8, 12: 8, 13: 8}  # by type code
+_STRUCT, _OPAQUE, _NUMERIC = 2, 17, range(6, 16)  # classes
 _COMPLEX = 0x800
-_TYPES = {
-    1: "i1",
-    2: "u1",
-    3: "i2",
-    4: "u2",
-    5: "i4",
-    6: "u4",
-    7: "f4",
-    9: "f8",
-    12: "i8",
-    13: "u8",
-}
-_DAMAGED = "it is a damaged MATLAB file"
+_KIND = "MATLAB file"
+_DAMAGED = f"it is a damaged {_KIND}"
 
 
 def is_matlab(start: bytes) -> bool:
-    marked = start[124:128] in (b"\0\1IM", b"\0\2IM", b"\1\0MI")
-    return marked or start.startswith((b"MATLAB 5.0", b"\x89HDF"))
+    return start[124:128] in (b"\0\1IM", b"\1\0MI") or start.startswith(b"MATLAB 5.0")
 
 
-class _Variable(NamedTuple):
-    name: str
-    declared: Declared
-    rest: "_Element"  # positioned at the values
+def is_matlab_4(start: bytes) -> bool:
+    """It has no mark, but starts with a small type code, a shape and a name."""
+    return len(start) > 20 and any(
+        code < 1100 and rows and imaginary < 2 and 1 < name < 100
+        for order in "<>"
+        for code, rows, _, imaginary, name in [struct.unpack_from(f"{order}5I", start)]
+    )
 
 
-class MatFile:
-    """A .mat file's variables. Those that are not plain numeric arrays are declared as objects."""
+def matlab_4_arrays(path: Path) -> dict[str, Stored]:
+    """SciPy's reader of these is plain Python."""
+    from scipy.io import whosmat
 
-    def __init__(self, path: Path) -> None:
-        self._path = path
-        self._offsets: dict[str, int] = {}
-        self.declared: dict[str, Declared] = {}
-        with path.open("rb") as stream:
-            start = stream.read(128)
-            if start.startswith(b"\x89HDF") or start[124:126] == b"\0\2":
-                raise FileError(
-                    "it is an HDF5 or MATLAB v7.3 file, which is not read; "
-                    "in MATLAB, save it again with save('gains.mat', 'gain', '-v7')"
-                )
-            self._order = "<" if start.endswith(b"IM") else ">"
-            offset, count = 128, 0
-            while offset < path.stat().st_size:
-                name, declared, element = self._variable(stream, offset)
-                if name:
-                    self._offsets[name], self.declared[name] = offset, declared
-                offset, count = element.end, count + 1
-                check_variables(count)
-
-    def read(self, name: str) -> NDArray[Any]:
-        """A real array, whose declared shape the caller has checked."""
-        with self._path.open("rb") as stream:
-            _, declared, element = self._variable(stream, self._offsets[name])
-            count = math.prod(declared.shape)
-            code, data = element.field(8 * count)
-            element.finish()
-        if code not in _TYPES or len(data) != count * int(_TYPES[code][1]):
-            raise FileError(f"{_DAMAGED}: {quoted(name)} does not have its declared size")
-        return np.frombuffer(data, self._order + _TYPES[code]).reshape(declared.shape, order="F")
-
-    def _variable(self, stream: IO[bytes], offset: int) -> _Variable:
-        stream.seek(offset)
-        element = _Element(stream, self._order)
-        _, flags = element.field(8)
-        if len(flags) != 8:
-            raise FileError(_DAMAGED)
-        (bits,) = struct.unpack(self._order + "I", flags[:4])
-        sizes, name = element.field(256)[1], element.field(256)[1]
-        if bits & 0xFF == 17:  # a table or another object has its name in place of a shape
-            sizes, name = bytearray(), sizes
-        shape = struct.unpack_from(f"{self._order}{len(sizes) // 4}I", sizes)
-        kind = (
-            object if bits & 0xFF not in _NUMERIC_CLASSES else complex if bits & _COMPLEX else float
+    check_bytes(path.stat().st_size, 2**29, "a MATLAB file of version 4")
+    content = path.read_bytes()
+    with parsing(_KIND):
+        variables = whosmat(_Counted(content))
+    return {
+        name: Stored(
+            shape, np.dtype(float if kind == "double" else object), partial(_load, content, name)
         )
-        return _Variable(name.decode("latin-1"), Declared(shape, np.dtype(kind)), element)
+        for name, shape, kind in variables
+    }
+
+
+class _Counted(io.BytesIO):
+    """SciPy seeks twice for each variable, and a negative size would send it round in a circle."""
+
+    n_seeks = 0
+
+    def seek(self, offset: int, whence: int = 0, /) -> int:
+        self.n_seeks += 1
+        check_variables(self.n_seeks // 2 - 10)
+        return super().seek(offset, whence)
+
+
+def matlab_arrays(path: Path, variable: str | None) -> dict[str, Stored]:
+    """The variables; and the fields of structs, if one is asked for or there is no other matrix."""
+    arrays = _list(path, fields=False)
+    if variable not in arrays if variable is not None else not matrices(arrays):
+        arrays = _list(path, fields=True)
+    return arrays
+
+
+class _Array(NamedTuple):
+    name: str
+    shape: tuple[int, ...]
+    flags: bytes
+    bits: int  # the class, and whether it is complex
+
+
+def _list(path: Path, fields: bool) -> dict[str, Stored]:
+    arrays: dict[str, Stored] = {}
+    offset, count, unpacked = 128, 0, 0
+    with path.open("rb") as stream:
+        while offset < path.stat().st_size:
+            element = _Element(stream, offset)
+            for array in _walk(element, "", MAX_NESTING if fields else 0):
+                check_variables(count := count + 1)
+                check_bytes(unpacked + element.at)
+                numeric = array.bits & 0xFF in _NUMERIC
+                kind = object if not numeric else complex if array.bits & _COMPLEX else float
+                read = partial(_read, path, offset, element.at, array)
+                if array.name:
+                    arrays[array.name] = Stored(array.shape, np.dtype(kind), read)
+            offset, unpacked = element.end, unpacked + element.at
+    return arrays
+
+
+def _walk(element: "_Element", name: str, depth: int) -> Iterator[_Array]:
+    """The array that starts here, then its fields. It stops just before each one's values."""
+    code, size = element.numbers(element.read(8))
+    end = element.at + size
+    if code != _MATRIX:
+        raise FileError(_DAMAGED)
+    if not size:
+        return
+    flags, sizes, own_name = (element.field(most)[1] for most in (8, 256, 256))
+    if len(flags) != 8:
+        raise FileError(_DAMAGED)
+    bits = element.numbers(flags)[0]
+    if bits & 0xFF == _OPAQUE:  # a table or a string has its name in place of a shape
+        sizes, own_name = b"", sizes
+    array = _Array(name or own_name.decode("latin-1"), element.numbers(sizes), flags, bits)
+    yield array
+    if depth and bits & 0xFF == _STRUCT and math.prod(array.shape) == 1:
+        width = max([1, *element.numbers(element.field(4)[1])])
+        names = element.field(BLOCK)[1].decode("latin-1")
+        for at in range(0, len(names), width):
+            field = names[at : at + width].partition("\0")[0]
+            yield from _walk(element, f"{array.name}.{field}", depth - 1)
+    if name:
+        element.skip_to(end)
+
+
+def _read(path: Path, offset: int, at: int, array: _Array) -> NDArray[Any]:
+    """A numeric array, whose shape the caller has checked, by way of a file of it alone."""
+    count = math.prod(array.shape)
+    with path.open("rb") as stream:
+        element = _Element(stream, offset)
+        element.skip_to(at)
+        shape = struct.pack(f"{element.order}{len(array.shape)}I", *array.shape)
+        parts = [(6, array.flags), (5, shape), (1, b"a")]
+        for _ in range(2 if array.bits & _COMPLEX else 1):
+            parts.append(element.field(8 * count))
+            if len(parts[-1][1]) != count * _WIDTHS.get(parts[-1][0], -1):
+                raise FileError(f"{_DAMAGED}: an array does not have its declared size")
+        element.finish()
+    tag = struct.Struct(f"{element.order}II").pack
+    body = [p for code, data in parts for p in (tag(code, len(data)), data, bytes(-len(data) % 8))]
+    header = b"MATLAB 5.0".ljust(124) + (b"\0\1IM" if element.order == "<" else b"\1\0MI")
+    content = b"".join([header, tag(_MATRIX, sum(map(len, body))), *body])
+    del parts, body
+    return _load(content, "a")
+
+
+def _load(content: bytes, name: str) -> NDArray[Any]:
+    from scipy.io import loadmat
+
+    with parsing(_KIND):
+        return np.asarray(loadmat(io.BytesIO(content), variable_names=[name])[name])
 
 
 class _Element:
     """One variable's bytes, unpacked only as far as they are asked for."""
 
-    def __init__(self, stream: IO[bytes], order: str) -> None:
-        self._stream, self._order = stream, order
-        self._inflater = None
-        self.end = stream.tell() + 8
-        code, size = struct.unpack(order + "II", self._read(8))
-        self.end += size
-        if code == _COMPRESSED:
-            self._inflater = zlib.decompressobj()
-            code, size = struct.unpack(order + "II", self._read(8))
-        if code != _MATRIX:
-            raise FileError(_DAMAGED)
+    def __init__(self, stream: IO[bytes], offset: int) -> None:
+        stream.seek(126)
+        self.order = "<" if stream.read(2) == b"IM" else ">"
+        stream.seek(offset)
+        code, size = self.numbers(stream.read(8).ljust(8, b"\0"))
+        self.end = offset + 8 + size
+        self.at = 0  # unpacked bytes so far
+        self._stream = stream
+        self._inflater = zlib.decompressobj() if code == _COMPRESSED else None
+        if self._inflater is None:
+            stream.seek(offset)
 
-    def field(self, most_bytes: int) -> tuple[int, bytearray]:
+    def numbers(self, data: bytes) -> tuple[int, ...]:
+        return struct.unpack_from(f"{self.order}{len(data) // 4}I", data)
+
+    def field(self, most_bytes: int) -> tuple[int, bytes]:
         """The next field's type code and content."""
-        tag = self._read(8)
-        code, size = struct.unpack(self._order + "II", tag)
+        tag = self.read(8)
+        code, size = self.numbers(tag)
         if code >> 16:  # up to four bytes stand in the tag itself
             return code & 0xFFFF, tag[4 : 4 + (code >> 16)]
         if size > most_bytes:
             raise FileError(f"{_DAMAGED}: a field is larger than its array")
-        data = self._read(size)
-        self._read(-size % 8)
+        data = self.read(size)
+        self.read(-size % 8)
         return code, data
+
+    def read(self, count: int) -> bytes:
+        data = io.BytesIO()
+        while data.tell() < count:
+            if not data.write(self._some(min(count - data.tell(), BLOCK))):
+                raise FileError(f"{_DAMAGED}, cut short")
+        self.at += count
+        return data.getvalue()
+
+    def skip_to(self, at: int) -> None:
+        check_bytes(at, MAX_BYTES, "a struct")
+        while self.at < at:
+            self.read(min(at - self.at, BLOCK))
 
     def finish(self) -> None:
         """Read to the end of packed data, where zlib compares its checksum."""
-        if self._inflater is not None and (self._some(8) or not self._inflater.eof):
-            raise FileError(_DAMAGED)
-
-    def _read(self, count: int) -> bytearray:
-        data = bytearray(count)
-        filled = 0
-        while filled < count:
-            part = self._some(min(count - filled, BLOCK))
-            if not part:
+        while self._inflater is not None and not self._inflater.eof:
+            part = self._some(BLOCK)
+            self.at += len(part)
+            check_bytes(self.at)
+            if not part and not self._inflater.eof:
                 raise FileError(f"{_DAMAGED}, cut short")
-            data[filled : filled + len(part)] = part
-            filled += len(part)
-        return data
 
     def _some(self, count: int) -> bytes:
         """Up to `count` bytes; none only at the end."""
-        left = self.end - self._stream.tell()
         if self._inflater is None:
-            return self._stream.read(min(count, left))
+            return self._stream.read(min(count, self.end - self._stream.tell()))
         while not self._inflater.eof:
             left = self.end - self._stream.tell()
             packed = self._inflater.unconsumed_tail or self._stream.read(min(BLOCK, left))

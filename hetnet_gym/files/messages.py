@@ -3,6 +3,7 @@
 import os
 import shlex
 import warnings
+import zipfile
 import zlib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -43,9 +44,9 @@ def reading(path: PathLike, argument: str = "path") -> Iterator[Path]:
         yield file
     except FileError as error:
         raise FileError(f"{file}: {error}") from None
-    except (OSError, EOFError, zlib.error) as error:
+    except (OSError, EOFError, zlib.error, zipfile.BadZipFile) as error:
         cause = getattr(error, "strerror", None) or f"it is damaged or cut short ({error})"
-        raise FileError(f"{file}: {cause}") from None
+        raise FileError(f"{file}: {one_line(cause)}") from None
 
 
 @contextmanager
@@ -56,8 +57,10 @@ def parsing(kind: str) -> Iterator[None]:
             yield
     except (FileError, MemoryError):
         raise
-    except Exception as error:
-        cause = " ".join(str(error).split())[:120] or type(error).__name__
+    except BaseException as error:
+        if not isinstance(error, Exception) and type(error).__name__ != "PanicException":
+            raise  # a panic in a Rust library is no Exception
+        cause = one_line(error) or type(error).__name__
         raise FileError(f"it is not a readable {kind} ({cause})") from None
 
 
@@ -66,6 +69,11 @@ def option(name: str, value: str | bool = True) -> str:
     flag = ("--no-" if value is False else "--") + name.replace("_", "-")
     typed = flag if isinstance(value, bool) else f"{flag} {shlex.quote(str(value))}"
     return f"{typed} (in Python, {name}={value!r})"
+
+
+def one_line(text: object) -> str:
+    """A library's words, or a file's, fit for a message."""
+    return " ".join(str(text).split())[:120]
 
 
 def check_flags(**flags: object) -> None:

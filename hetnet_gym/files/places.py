@@ -1,8 +1,8 @@
 """One layout file's sites or users, gathered while its rows stream past."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from itertools import chain
 from pathlib import Path
 
@@ -10,6 +10,7 @@ import numpy as np
 
 from hetnet_gym.files.columns import Naming
 from hetnet_gym.files.fields import Fields
+from hetnet_gym.files.formats import TRACE_ADVICE, open_table
 from hetnet_gym.files.geography import (
     MAX_RADIUS_M,
     check_together,
@@ -19,8 +20,9 @@ from hetnet_gym.files.geography import (
     suggest_window,
 )
 from hetnet_gym.files.messages import FileError, counted, listed, option, quoted
-from hetnet_gym.files.tables import open_table
+from hetnet_gym.files.sumo import PERSON
 from hetnet_gym.files.text import Block
+from hetnet_gym.files.totals import Totals
 from hetnet_gym.model.limits import MAX_CELLS, MAX_USERS
 from hetnet_gym.model.tables import Bools, Floats
 
@@ -35,6 +37,26 @@ class Settings:
     decimal: str | None
     encoding: str | None
     skip_unplaced: bool
+
+    def centre(self, degrees: bool) -> Floats | None:
+        """The window's, as longitude and latitude or as x and y."""
+        around = self.around
+        if around is None or not degrees:
+            return None if around is None else np.array(around)
+        if abs(around[0]) > 90 or abs(around[1]) > 180:
+            raise FileError(f"around must be a latitude and then a longitude, not {around}")
+        if self.radius_m > MAX_RADIUS_M:
+            raise FileError(f"--radius (in Python, radius_m) is at most {MAX_RADIUS_M:,} metres")
+        return np.array(around[::-1])
+
+    def crs_advice(self, degrees: bool) -> str:
+        """For a window that misses a file in metres, and whose centre may be in degrees."""
+        if degrees or self.around is None or max(map(abs, self.around)) > 180:
+            return ""
+        return (
+            "the file is in metres, so for a centre in degrees name its coordinate system, "
+            f"as in {option('crs', 'EPSG:25833')}; as it is, "
+        )
 
 
 class Places:
@@ -52,7 +74,7 @@ class Places:
         self.fields = Fields(self.table, naming, first, settings.decimal)
         self.crs = None if self.fields.degrees else settings.crs or self.table.crs
         self.degrees = self.fields.degrees or self.crs is not None
-        self.centre = self._window_centre()
+        self.centre = settings.centre(self.degrees)
 
         self._index: dict[tuple[float, float], int] = {}  # a site's number by its position
         self._points: list[tuple[float, float]] = []
@@ -64,43 +86,49 @@ class Places:
         self._countries: set[str] = set()
         self._n_rows = self._n_unplaced = self._n_kept = 0
         self._nearest = (math.inf, np.zeros(2))  # to the window, while that is empty
+        self._seen: dict[str, tuple[int, str]] = {}  # each id's first row and time
+        self._times: set[str] = set()
 
-        with from_crs(self.crs) as to_degrees:
-            for block in chain([first], self.table.blocks):
-                self._read(block, to_degrees)
+        parse = partial(self.fields.points, skip_unplaced=settings.skip_unplaced)
+        self._totals = Totals(parse, self.table.row_word)
+        with from_crs(self.crs) as convert:
+            for block, points in self._totals.without(chain([first], self.table.blocks)):
+                if convert is not None:
+                    points = self.fields.in_degrees(points, block, str(self.crs), convert)
+                self._read(block, points)
         if not self._points:
             raise self._nothing_kept()
         self.points = np.array(self._points)
         self.values = {name: column[: len(self.tier)] for name, column in self._values.items()}
         self._check_together()
 
-    def _window_centre(self) -> Floats | None:
-        around = self.settings.around
-        if around is None or not self.degrees:
-            return None if around is None else np.array(around)
-        if abs(around[0]) > 90 or abs(around[1]) > 180:
-            raise FileError(f"around must be a latitude and then a longitude, not {around}")
-        if self.settings.radius_m > MAX_RADIUS_M:
-            raise FileError(f"--radius (in Python, radius_m) is at most {MAX_RADIUS_M:,} metres")
-        return np.array(around[::-1])
-
-    def _read(self, block: Block, to_degrees: Callable[[Floats], Floats] | None) -> None:
-        points = self.fields.points(block, self.settings.skip_unplaced)
+    def _read(self, block: Block, points: Floats) -> None:
         keep = ~np.isnan(points.sum(axis=1))
         self._n_rows += len(keep)
         self._n_unplaced += int((~keep).sum())
-        if to_degrees is not None:
-            points = to_degrees(points)
-            lost = keep & ~(np.abs(points) <= (180, 90)).all(axis=1)
-            if lost.any():
-                problem = f"with its y is no position in {quoted(str(self.crs))}"
-                raise self.fields.fault(block, int(lost.argmax()), self.table.columns["x"], problem)
         if self.centre is not None:
             keep = self._in_window(points, keep, self.centre)
         if keep.any():
             kept = np.flatnonzero(keep).tolist()
             rows = Block([block.numbers[i] for i in kept], [block.rows[i] for i in kept])
+            self._check_still(rows)
             self._add(rows, points[keep])
+
+    def _check_still(self, block: Block) -> None:
+        """Refuse a trace, which has one id at several times."""
+        columns = self.table.columns
+        clock = [columns[name].at for name in ("date", "time") if name in columns]
+        for number, row in zip(*block, strict=True) if clock else ():
+            time = " ".join(row[at].strip()[:100] for at in clock)
+            self._times.add(time)
+            who = row[columns["id"].at].strip()[:100] if "id" in columns else ""
+            before, then = self._seen.setdefault(who, (number, time))
+            if who and time != then:
+                raise FileError(
+                    f"it is a trace, with {quoted(who.removesuffix(PERSON))} at two times in "
+                    f"{self.table.row_word}s {before} and {number}; {TRACE_ADVICE}, or for "
+                    f"one user in every row use {self.fields.naming.advice('id=')}"
+                )
 
     def _in_window(self, points: Floats, placed: Bools, centre: Floats) -> Bools:
         distance = np.full(len(points), np.inf)
@@ -160,6 +188,8 @@ class Places:
         return FileError(
             f"it has more {self.noun}s than the limit of {self.limit:,} for one network; "
             f"cut out a smaller area, as in {suggest_window(centre, radius, self.degrees)}"
+            + f"; if it is a trace, {TRACE_ADVICE}"
+            * (len(self._times) > 1)
         )
 
     def _nothing_kept(self) -> FileError:
@@ -167,16 +197,24 @@ class Places:
         if math.isinf(distance):
             return FileError("no row has a position")
         message = (
-            f"no {self.noun} is inside the window; the nearest is {distance / 1000:,.1f} km from "
-            f"its centre, at {suggest_window(point, self.settings.radius_m, self.degrees)}"
+            f"no {self.noun} is inside the window; {self.settings.crs_advice(self.degrees)}"
+            f"the nearest is {distance / 1000:,.1f} km from its centre, "
+            f"at {suggest_window(point, self.settings.radius_m, self.degrees)}"
         )
         if self.fields.degrees:
             message += f". If the file has the two swapped, use {self.fields.swap_advice()}"
         return FileError(message)
 
     def notices(self) -> list[str]:
-        notices = self.table.notices + self.fields.notices
+        notices = self.table.notices + self.fields.notices + self._totals.notices
         word = self.table.row_word
+        columns = self.table.columns
+        unnamed = "id" not in columns and "id" not in self.fields.naming.given
+        if unnamed and "time" in columns and len(self._times) > 1:
+            notices.append(
+                f"read every {word} as a user although column {columns['time'].label} gives "
+                f"times; if it is a trace, {TRACE_ADVICE}"
+            )
         if self._n_unplaced:
             notices.append(f"left out {counted(self._n_unplaced, word)} without a position")
         if n_outside := self._n_rows - self._n_unplaced - self._n_kept:

@@ -1,22 +1,28 @@
-"""A layout file of any format as a table: its columns, then its rows a block at a time."""
+"""Rows of text as a table of positions: its columns, then its rows a block at a time."""
 
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from pathlib import Path
+from pathlib import PurePosixPath
 from typing import NamedTuple
 
-from hetnet_gym.files.columns import Column, Naming, simplify, with_geometry
-from hetnet_gym.files.geojson import feature_blocks, survey
+from hetnet_gym.files.columns import Column, Naming, simplify
 from hetnet_gym.files.limits import BLOCK, MAX_COLUMNS, MAX_HEAD_ROWS
 from hetnet_gym.files.messages import FileError, listed, option, quoted
-from hetnet_gym.files.text import DELIMITERS, Block, Text, first_bytes, scan_text
+from hetnet_gym.files.sumo import FCD_HEADER, has_persons, with_persons, without_empty_steps
+from hetnet_gym.files.text import DELIMITERS, Block, Text, first_rows
+from hetnet_gym.files.values import Numbers, is_number
 from hetnet_gym.files.workbook import Workbook
 
 OPENCELLID_HEADER = (
     "radio,mcc,net,area,cell,unit,lon,lat,range,samples,changeable,created,updated,averageSignal"
 )
 _RADIOS = frozenset({"GSM", "UMTS", "LTE", "NR", "CDMA", "NBIOT"})
+_USUAL_PARTS = {
+    "cells": ("cells", "sites"),
+    "users": ("users",),
+    "trace": ("trace", "traces", "tracks"),
+}
 _NUMERIC = re.compile(r"[-+(\[ ]*[.,]?\d|POINT ?\(")
 
 
@@ -40,78 +46,75 @@ class Header(NamedTuple):
     sample: Sequence[list[str]] = ()  # the first rows of data
 
 
-def open_table(path: Path, naming: Naming, encoding: str | None, sheet: str | None) -> Table:
-    start = first_bytes(path)
-    if start.startswith(b"\xd0\xcf\x11\xe0"):
-        raise FileError("it is an .xls or a password-protected workbook; save it as .xlsx or CSV")
-    if start.startswith(b"PK\x03\x04"):
-        return _workbook_table(path, naming, sheet)
+def choose_part(names: Sequence[str], naming: Naming, sheet: str | None, what: str) -> str:
+    """Of a file's sheets, layers, members or arrays: the one asked for, or so named, or alone."""
+    argument = naming.argument("sheet")
     if sheet is not None:
-        raise FileError(f"{option(naming.argument('sheet'), sheet)} needs an .xlsx workbook")
-    text = scan_text(path, encoding)
-    return _geojson_table(text, naming) if text.is_json else _text_table(text, naming)
+        chosen = [name for name in names if name == sheet]
+        chosen = chosen or [name for name in names if PurePosixPath(name).stem == sheet]
+        if not chosen:
+            known = listed(map(quoted, names))
+            raise FileError(f"{option(argument, sheet)} is none of its {what}: {known}")
+    else:
+        usual = _USUAL_PARTS[naming.kind]
+        chosen = [name for name in names if simplify(name) in usual]
+        chosen = chosen or [name for name in names if simplify(PurePosixPath(name).stem) in usual]
+        chosen = chosen or list(names)
+    if len(chosen) > 1:
+        raise FileError(
+            f"the {what} {listed(map(quoted, chosen))} all hold positions; "
+            f"choose one, as in {option(argument, chosen[0])}"
+        )
+    return chosen[0]
 
 
-def _text_table(text: Text, naming: Naming) -> Table:
+def text_table(text: Text, naming: Naming) -> Table:
     headers = {}
-    widest: list[str] = []
-    for delimiter in DELIMITERS:
-        head = text.head(delimiter)
+    heads = {delimiter: text.head(delimiter) for delimiter in DELIMITERS}
+    for delimiter, head in heads.items():
         if header := _find_header(head, naming):
             headers[delimiter] = header
-        if delimiter != " ":
-            widest = max([widest, *head.rows[:10]], key=len)
     if len(headers) > 1:
         headers.pop(" ", None)  # a title's words may look like names
     if not headers:
-        raise _no_position(widest, naming)
+        rows = max((head.rows[:10] for head in heads.values()), key=_tabular)
+        raise no_position(rows, naming)
     delimiter = max(headers, key=lambda delimiter: headers[delimiter].merit)
     return _table(headers[delimiter], text.blocks(delimiter), naming, delimiter, text.guessed)
 
 
-def _workbook_table(path: Path, naming: Naming, sheet: str | None) -> Table:
-    workbook = Workbook(path)
-    argument = naming.argument("sheet")
-    if sheet is not None and sheet not in workbook.sheets:
-        known = listed(map(quoted, workbook.sheets))
-        raise FileError(f"{option(argument, sheet)} is none of its sheets: {known}")
+def _tabular(rows: list[list[str]]) -> tuple[bool, bool]:
+    """Whether the last of some rows is split into numbers, and whether it is split at all."""
+    last = rows[-1][:100] if rows else []
+    return sum(map(is_number, last)) > 1, len(last) > 1
+
+
+def workbook_table(workbook: Workbook, naming: Naming, sheet: str | None) -> Table:
+    names = workbook.sheets
+    if sheet is not None:
+        names = [choose_part(names, naming, sheet, "sheets")]
     headers = {}
-    widest: list[str] = []
-    for name in workbook.sheets if sheet is None else [sheet]:
-        head = workbook.head(name)
+    rows: list[list[str]] = []
+    for name in names:
+        head = first_rows(workbook.blocks(name))
         if header := _find_header(head, naming):
             headers[name] = header
-        widest = max([widest, *head.rows[:10]], key=len)
+        rows = max(rows, head.rows[:10], key=_tabular) or head.rows[:10]
     if not headers:
-        raise _no_position(widest, naming)
-    usual = ("cells", "sites") if naming.kind == "cells" else ("users",)
-    names = [name for name in headers if simplify(name) in usual] or list(headers)
-    if len(names) > 1:
-        raise FileError(
-            f"the sheets {listed(map(quoted, names))} all hold positions; "
-            f"choose one, as in {option(argument, names[0])}"
-        )
-    header = headers[names[0]]
-    read = {column.at for column in naming.resolve(header.names).values()}
-    table = _table(header, workbook.blocks(names[0], read, header.number), naming)
+        raise no_position(rows, naming)
+    name = choose_part(list(headers), naming, None, "sheets")
+    header = headers[name]
+    workbook.check_merged(name, naming.read(naming.resolve(header.names)), header.number)
+    table = _table(header, workbook.blocks(name), naming)
     return replace(table, has_users="users" in map(simplify, workbook.sheets))
 
 
-def _geojson_table(text: Text, naming: Naming) -> Table:
-    properties, crs = survey(text)
-    header = ["geometry x", "geometry y", *properties]
-    found = with_geometry(naming, *(("x", "y") if crs else ("lon", "lat"))).resolve(header)
-    if not naming.position(found):
-        raise _no_position(header, naming)
-    places = [column.at for column in found.values()]
-    return Table(
-        {quantity: column._replace(at=i) for i, (quantity, column) in enumerate(found.items())},
-        feature_blocks(text, properties, places),
-        naming.overlooked(header, found),
-        row_word="feature",
-        crs=crs,
-        guessed_encoding=text.guessed,
-    )
+def named_table(names: Sequence[str], blocks: Iterator[Block], naming: Naming) -> Table:
+    """A table whose header is known, and whose rows are all as wide as that."""
+    columns = naming.resolve(names)
+    if not naming.position(columns):
+        raise no_position([list(names)], naming)
+    return Table(columns, blocks, naming.overlooked(names, columns))
 
 
 def _table(
@@ -121,11 +124,17 @@ def _table(
     delimiter: str = "",
     guessed_encoding: bool = False,
 ) -> Table:
-    columns = naming.resolve(header.names)
     names = [simplify(name) for name in header.names]
+    data = _data(header, blocks, is_text=bool(delimiter))
+    if has_persons(names) and all(name in ("", *FCD_HEADER) for name, _ in naming.given.values()):
+        table = named_table(FCD_HEADER, with_persons(names, data), naming)
+        return replace(table, delimiter=delimiter)
+    columns = naming.resolve(header.names)
+    if "id" in columns and "time" in columns:
+        data = without_empty_steps(data, columns["id"].at, columns["time"].at)
     return Table(
         columns,
-        _data(header, blocks, is_text=bool(delimiter)),
+        data,
         naming.overlooked(header.names, columns, header.sample),
         delimiter,
         country=names.index("mcc") if "mcc" in names else None,
@@ -194,9 +203,24 @@ def _data(header: Header, blocks: Iterable[Block], is_text: bool) -> Iterator[Bl
             yield kept
 
 
-def _no_position(row: list[str], naming: Naming) -> FileError:
-    names = listed(map(quoted, row)) or "its rows"
+def no_position(rows: list[list[str]], naming: Naming) -> FileError:
+    """The refusal of a table with these first rows, and the columns that may be its position."""
+    widest: list[str] = max(rows, key=len, default=[])
+    names = listed(map(quoted, widest)) or "its rows"
+    body = [row[:100] for row in rows if len(row) == len(rows[-1]) and any(map(is_number, row))]
+    parse = Numbers(".", certain=True).parse
+    numeric = {
+        at: [abs(parse(text.replace(",", "."))) for text in column]
+        for at, column in enumerate(zip(*body, strict=True), 1)
+        if all(is_number(text.replace(",", ".")) for text in column)
+    }
+    if len(numeric) > 2:  # one of them may only count the rows
+        numeric = {at: v for at, v in numeric.items() if len(v) < 2 or v[-1] - v[0] != len(v) - 1}
+    a, b = list(numeric)[:2] if len(numeric) > 1 else (1, 2)
+    advice = f"{naming.advice(f'x={a},y={b}')} for metres"
+    if max(numeric.get(a, [0]) + numeric.get(b, [])) <= 180:
+        advice += f", or {naming.advice(f'lat={a},lon={b}')} for degrees"
     return FileError(
         f"found no latitude and longitude, or x and y, among {names}; "
-        f"give their names or numbers, as in {naming.advice('lat=1,lon=2')}"
+        f"give their names or numbers, as in {advice}"
     )

@@ -1,24 +1,35 @@
-"""Text files, gzipped or not and in any encoding, as a stream of rows in bounded memory."""
+"""Text files, gzipped, zipped or not and in any encoding, as a stream of rows in bounded memory."""
 
 import codecs
 import csv
 import gzip
 import io
 import re
-from collections.abc import Generator, Iterator
+from collections.abc import Generator, Iterable, Iterator
 from contextlib import closing
 from dataclasses import dataclass
 from itertools import chain, islice
 from pathlib import Path
 from typing import IO, NamedTuple, cast
 
-from hetnet_gym.files.limits import BLOCK, MAX_HEAD_ROWS, MAX_LINE, check_bytes, check_rows
+from hetnet_gym.files.limits import (
+    BLOCK,
+    MAX_HEAD_ROWS,
+    MAX_LINE,
+    ONE_FILE,
+    Extent,
+    check_bytes,
+    check_rows,
+)
 from hetnet_gym.files.messages import FileError, option
+from hetnet_gym.files.zipped import members, open_member
 
 DELIMITERS = ("\t", ";", "|", ",", " ")
 LEGACY_ENCODING = "cp1252"
 
 _JSON = re.compile(r"(?:(?://|```).*\s*)?(?:\{|\[\s*[\[{])")
+_XML = re.compile(r"<(?:\?xml|!--|!DOCTYPE|(?:\w+:)?(?:kml|osm|fcd-export)\b)")
+_XML_ROWS = ("<Placemark", "<node ", "<vehicle ", "<person ")
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -42,10 +53,11 @@ class Text:
     path: Path
     encoding: str
     guessed: bool  # nothing in the file, and no option, says that this is its encoding
-    is_json: bool
+    syntax: str  # "json", "xml" or "" for delimited text
+    member: str | None = None  # of a zip archive
 
     def open(self) -> IO[str]:
-        return io.TextIOWrapper(open_bytes(self.path), self.encoding, errors="replace")
+        return io.TextIOWrapper(open_bytes(self.path, self.member), self.encoding, "replace")
 
     def head(self, delimiter: str) -> Block:
         """The first rows, as far as this delimiter can split them."""
@@ -109,16 +121,21 @@ def first_rows(blocks: Generator[Block, None, None]) -> Block:
     return head
 
 
-def open_bytes(path: Path) -> IO[bytes]:
-    """The file's content, unpacked if it is gzipped."""
-    with path.open("rb") as stream:
-        packed = stream.read(2) == b"\x1f\x8b"
-    return cast(IO[bytes], gzip.open(path)) if packed else path.open("rb")
+def open_bytes(path: Path, member: str | None = None) -> IO[bytes]:
+    """The content of a file, or of a `member` of a zip archive, unpacked if it is gzipped."""
+
+    def raw() -> IO[bytes]:
+        return path.open("rb") if member is None else open_member(path, member)
+
+    with raw() as stream:
+        if stream.read(2) != b"\x1f\x8b":
+            return raw()
+    return cast(IO[bytes], gzip.open(path if member is None else raw()))
 
 
-def first_bytes(path: Path, count: int = 1024) -> bytes:
-    with open_bytes(path) as stream:
-        return stream.read(count)
+def first_bytes(path: Path, member: str | None = None) -> bytes:
+    with open_bytes(path, member) as stream:
+        return stream.read(1024)
 
 
 def check_encoding(encoding: str | None) -> None:
@@ -129,20 +146,28 @@ def check_encoding(encoding: str | None) -> None:
         raise FileError(f"encoding must be a name such as 'cp1250', not {encoding!r}") from None
 
 
-def scan_text(path: Path, encoding: str | None = None) -> Text:
+def scan_text(
+    path: Path, encoding: str | None = None, member: str | None = None, extent: Extent = ONE_FILE
+) -> Text:
     """Settle the encoding and check the limits, in one quick pass that parses nothing."""
-    check_bytes(path.stat().st_size)
-    marked = _marked_encoding(first_bytes(path))
-    chosen = marked or encoding or "utf-8"
+    size = path.stat().st_size if member is None else members(path)[member]
+    check_bytes(size, extent.n_bytes, extent.what)
+
+    def scan(encoding: str, errors: str, guessed: bool) -> Text:
+        raw = open_bytes(path, member)
+        with io.TextIOWrapper(raw, encoding, errors) as stream:
+            return Text(path, encoding, guessed, _scan(stream, raw, extent), member)
+
+    marked = marked_encoding(first_bytes(path, member))
     try:
-        return Text(path, chosen, False, _scan(path, chosen, "replace" if marked else "strict"))
+        return scan(marked or encoding or "utf-8", "replace" if marked else "strict", False)
     except UnicodeError:
         if encoding is not None:
             raise FileError(f"it is not text in {option('encoding', encoding)}") from None
-    return Text(path, LEGACY_ENCODING, True, _scan(path, LEGACY_ENCODING, "replace"))
+    return scan(LEGACY_ENCODING, "replace", True)
 
 
-def _marked_encoding(start: bytes) -> str | None:
+def marked_encoding(start: bytes) -> str | None:
     for mark, encoding in _MARKS:
         if start.startswith(mark):
             return encoding
@@ -153,26 +178,45 @@ def _marked_encoding(start: bytes) -> str | None:
     return None
 
 
-def _scan(path: Path, encoding: str, errors: str) -> bool:
-    """Refuse text that is past a limit; return whether it is JSON."""
+def _scan(stream: IO[str], raw: IO[bytes], extent: Extent) -> str:
+    """Refuse text that is past a limit; return its syntax."""
     n_rows = line = 0
     first = ""
-    raw = open_bytes(path)
-    with io.TextIOWrapper(raw, encoding, errors) as stream:
-        while text := stream.read(BLOCK):
-            check_bytes(raw.tell())
-            if "\0" in text and text.count("\0") > 1 + len(text) // 500:
-                raise FileError("it holds binary data, not text")
-            first = first or text.lstrip("\ufeff \t\n\x1e")[:100]
-            is_json = _JSON.match(first) is not None
-            separator = "{" if is_json else "\n"
-            end = text.find(separator)
-            if line + (len(text) if end < 0 else end) > MAX_LINE:
-                what = "a feature" if is_json else f"row {n_rows + 1}"
-                raise FileError(f"{what} is past the limit of {MAX_LINE:,} characters")
-            line = line + len(text) if end < 0 else len(text) - 1 - text.rfind(separator)
-            n_rows += text.count('"Feature"' if is_json else "\n")
-            check_rows(n_rows)
+    while text := stream.read(BLOCK):
+        check_bytes(raw.tell(), extent.n_bytes, extent.what)
+        if "\0" in text and text.count("\0") > 1 + len(text) // 500:
+            raise FileError("it holds binary data, not text")
+        if not first:
+            first = text.lstrip("\ufeff \t\n\x1e")
+            syntax, separator, row_marks = _syntax(first)
+        end = text.find(separator)
+        if line + (len(text) if end < 0 else end) > MAX_LINE:
+            what = "a feature" if syntax else f"row {n_rows + 1}"
+            raise FileError(f"{what} is past the limit of {MAX_LINE:,} characters")
+        line = line + len(text) if end < 0 else len(text) - 1 - text.rfind(separator)
+        n_rows += sum(map(text.count, row_marks))
+        check_rows(n_rows, extent.rows, extent.what)
     if not first:
         raise FileError("the file is empty")
-    return is_json
+    return syntax
+
+
+def _syntax(start: str) -> tuple[str, str, tuple[str, ...]]:
+    """Also a character that recurs within any row's length, and what marks one more row."""
+    if _JSON.match(start[:100]):
+        return "json", "{", ('"Feature"' if '"geometry"' in start or '"Feature' in start else "{",)
+    return ("xml", "<", _XML_ROWS) if _XML.match(start) else ("", "\n", ("\n",))
+
+
+def in_blocks(rows: Iterable[tuple[int, list[str]]]) -> Generator[Block, None, None]:
+    """Numbered rows, a bounded amount at a time."""
+    block, size = Block([], []), 0
+    for number, row in rows:
+        block.numbers.append(number)
+        block.rows.append(row)
+        size += 100 + sum(map(len, row))
+        if size > BLOCK:
+            yield block
+            block, size = Block([], []), 0
+    if block.rows:
+        yield block

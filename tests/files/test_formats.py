@@ -189,3 +189,27 @@ def test_rows_are_counted_and_merged_across_blocks(write, form):
     assert sorted(powers) == list(range(len(rows) - 7, len(rows)))
     with pytest.raises(ValueError, match=f" {len(rows) + 1 + (form == 'csv')}, column 'power_w'"):
         read_layout(file([*rows, (0, 0, "high")]))
+
+
+def test_an_error_in_a_cell_is_no_empty_field(write, workbook):
+    with pytest.raises(ValueError, match="row 2, column 'power_w': '#DIV/0!' is not a number"):
+        read_layout(write(workbook(A=[["x", "y", "power_w"], [0, 0, "#DIV/0!"]])))
+
+
+@pytest.mark.parametrize("numbered", [True, False])
+def test_a_long_sheet_keeps_its_rows_and_their_numbers(write, raw_workbook, numbered):
+    def sheet(rows):
+        xml = "".join(
+            f'<row r="{i}">' * numbered
+            + "<row>" * (not numbered)
+            + "".join(f'<c t="s"><v>{v}</v></c>' if i == 1 else f"<c><v>{v}</v></c>" for v in row)
+            + "<c/>" * 20
+            + "</row>"
+            for i, row in enumerate([(1, 2), *rows], 1)
+        )
+        return write(raw_workbook(xml, "<si/><si><t>x</t></si><si><t>y</t></si>"))
+
+    rows = [[i, i % 7] for i in range(4000)]
+    assert read_layout(sheet(rows)).cell_xy.tolist() == rows
+    with pytest.raises(ValueError, match="row 4002, column 'y'"):
+        read_layout(sheet([*rows, [5]]))

@@ -1,5 +1,4 @@
 import gzip
-import io
 
 import numpy as np
 import pytest
@@ -13,15 +12,6 @@ pytestmark = pytest.mark.filterwarnings("error::hetnet_gym.files.LayoutNotice")
 GAIN = np.array([[1e-9, 0.25, 0.0], [2.5e-12, 0.5, 1e-15]])
 ROWS = ["1e-09,0.25,0", "2.5e-12,0.5,1e-15"]
 PLAIN = "\n".join(ROWS) + "\n"
-
-
-@pytest.fixture
-def saved(write):
-    def saved(save, *args, **kwargs):
-        save(stream := io.BytesIO(), *args, **kwargs)
-        return write(stream.getvalue(), ".dat")
-
-    return saved
 
 
 @pytest.mark.parametrize("shape", [(1, 1), (1, 4), (2, 3), (2, 3, 4), (300, 400)])
@@ -129,10 +119,10 @@ def test_several_variables(saved, save):
         ("nan,nan\n0.3,0.4\n", "row 1, column 1"),
         (",0.2\n0.3,0.4\n", "labels or gains"),
         ("0.1,inf\n", "not finite"),
-        ("cell,user,gain\n0,0,0.5\n0,1,0.1\n", "one link a row"),
+        ("a,b,gain\n0,0,0.5\n0,1,0.1\n", "one link a row"),
         ("hello\n", "no numbers"),
         ("[[0.1, 0.2]]", "JSON"),
-        (b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\2IM" + bytes(400), "v7.3.*-v7"),
+        (b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\2IM" + bytes(400), "not a readable MATLAB v7.3"),
     ],
 )
 def test_a_bad_file_is_refused(write, content, message):
@@ -142,8 +132,6 @@ def test_a_bad_file_is_refused(write, content, message):
 
 def test_a_bad_array_is_refused(saved):
     for path, message in [
-        (saved(np.save, GAIN * 1j), "complex"),
-        (saved(scipy.io.savemat, {"h": GAIN * 1j}), "complex"),
         (saved(scipy.io.savemat, {"g": scipy.sparse.eye(3)}), "sparse"),
         (saved(np.save, GAIN.astype(object)), "objects"),
         (saved(np.save, np.ones(3)), r"not \(3,\)"),

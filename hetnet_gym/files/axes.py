@@ -1,0 +1,93 @@
+"""What the axes of an array of gains are."""
+
+import math
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from hetnet_gym._checks import unknown_name
+from hetnet_gym.files.messages import FileError, option
+from hetnet_gym.model.limits import MAX_GAINS, check_size
+from hetnet_gym.model.tables import Floats
+
+AXES = ("sample", "cell", "user", "channel")
+TRANSPOSED = ("user", "cell")
+
+Axes = tuple[str, ...]
+
+
+def parse_axes(axes: str | Sequence[str] | None, transpose: bool) -> Axes | None:
+    if axes is None:
+        return None
+    if transpose:
+        raise FileError("--axes and --transpose (axes, transpose) both give the order; use one")
+    words = re.findall(r"[^,;\s()]+", axes) if isinstance(axes, str) else axes
+    if not isinstance(words, Sequence):
+        raise FileError(f"--axes (axes) must be like 'sample,cell,user', not {axes!r:.60}")
+    names = tuple(str(word).lower().removesuffix("s").removeprefix("sub") for word in words)
+    for name, word in zip(names, words, strict=True):
+        if name not in AXES:
+            raise FileError(unknown_name("axis in --axes", word, AXES))
+    if len(set(names)) < len(names) or not {"cell", "user"} <= set(names):
+        raise FileError(f"--axes (axes) needs cell and user, and no axis twice, not {axes!r:.60}")
+    return names
+
+
+def settle_axes(shape: tuple[int, ...], axes: Axes | None, transpose: bool) -> Axes:
+    """Those of an array of this shape, which is refused if it is past the limits."""
+    stack = f"; for a stack of draws, name its axes, as in {_advice(len(shape))}"
+    if axes is None and (len(shape) not in (2, 3) or min(shape) < 1):
+        raise FileError(
+            f"its shape must be (cells, users) or (cells, users, subchannels), not {shape}"
+            + stack * (len(shape) == 4)
+        )
+    names = axes or (*(TRANSPOSED if transpose else AXES[1:3]), "channel")[: len(shape)]
+    if len(names) != len(shape) or min(shape) < 1:
+        raise FileError(f"{option('axes', ','.join(names))} does not fit its shape, {shape}")
+    size = dict(zip(names, shape, strict=True))
+    try:
+        check_size(size["cell"], size["user"], size.get("channel"), "channel" in size)
+    except ValueError as error:
+        advice = stack * (axes is None and len(shape) == 3)
+        if axes is None and size["cell"] > size["user"] and not transpose:
+            advice += f"; if its rows are users, use {option('transpose')}"
+        raise FileError(f"{error}{advice}") from None
+    if math.prod(shape) > MAX_GAINS:
+        raise FileError(f"its shape, {shape}, is past the limit of {MAX_GAINS:,} gains for a stack")
+    return names
+
+
+def doubt(shape: tuple[int, ...], transpose: bool) -> str | None:
+    """A notice, if the shape suggests other axes than the usual ones."""
+    n_cells, n_users = shape[1::-1] if transpose else shape[:2]
+    usual = "user,cell" if transpose else "cell,user"
+    if len(shape) == 2:
+        if transpose or n_cells < 8 or n_cells <= 2 * n_users:
+            return None
+        return (
+            f"read its rows as {n_cells:,} cells, for only {n_users:,} users; if the rows are "
+            f"users, use {option('transpose')}, and if not, {option('axes', usual)}"
+        )
+    first, second, last = shape
+    square = second == last != first and first > 2  # draws of as many links as cells
+    if (n_cells > n_users and not transpose) or square or first >= 100:
+        likely = f"sample,{usual}"
+    elif last >= 100 or (first == second > 1 and last > 4 * first):
+        likely = f"{usual},sample"
+    else:
+        return None
+    return (
+        f"read its shape as {n_cells:,} cells, {n_users:,} users and {last:,} subchannels; for a "
+        f"stack of draws use {option('axes', likely)}, and if it is right, --axes {usual},channel"
+    )
+
+
+def as_stack(values: Floats, axes: Axes) -> Floats:
+    """A view with the axes sample, cell, user and perhaps channel."""
+    ordered = values.transpose([axes.index(name) for name in AXES if name in axes])
+    return ordered if "sample" in axes else ordered[np.newaxis]
+
+
+def _advice(n_axes: int) -> str:
+    return option("axes", ",".join(AXES[: max(3, n_axes)]))
