@@ -37,19 +37,37 @@ _SCENARIO_FLAGS: dict[str, tuple[str, Any, str, str]] = {
     "settings": ("--set", list[str], "NAME=VALUE", "Any setting, such as n_users=50. Repeatable."),
 }
 _LAYOUT_FLAGS: dict[str, tuple[str, Any, str, str]] = {
-    "cells": ("--cells", str, "FILE", "Cell sites: CSV, TSV, GeoJSON or xlsx."),
+    "cells": ("--cells", str, "FILE", "Cell sites: CSV, xlsx, JSON, KML, GIS or .mat."),
     "users": ("--users", str, "FILE", "Users; by default they are drawn from the seed."),
     "around": ("--around", str, "LAT,LON", "Keep only what lies near this point."),
     "radius_m": ("--radius", float, "METRES", "How near, for --around."),
     "columns": ("--columns", str, "ROLE=COLUMN,...", "What the cells' columns hold: lat=N,lon=E."),
     "user_columns": ("--user-columns", str, "ROLE=COLUMN,...", "The same for the users."),
-    "sheet": ("--sheet", str, "NAME", "The cells' sheet in a workbook."),
+    "sheet": ("--sheet", str, "NAME", "The cells' sheet, layer or array."),
     "user_sheet": ("--user-sheet", str, "NAME", "The users' sheet."),
     "crs": ("--crs", str, "CODE", "The coordinate system of x and y, such as EPSG:25833."),
     "decimal": ("--decimal", str, "MARK", "The decimal mark, a point or a comma."),
     "encoding": ("--encoding", str, "NAME", "The code page of a file that is not Unicode."),
     "skip_unplaced": ("--skip-unplaced", bool, "", "Leave out rows without a position."),
 }
+_GAIN_FLAGS: dict[str, tuple[str, Any, str, str]] = {
+    "gains": ("--gains", Path, "FILE", "Cells by users: .npy, .npz, .mat, xlsx or CSV."),
+    "db": ("--db", bool, "", "The values are in dB."),
+    "loss": ("--loss/--no-loss", bool, "", "Whether values in dB are path losses."),
+    "transpose": ("--transpose", bool, "", "Rows are users."),
+    "axes": ("--axes", str, "AXIS,...", "The array's axes, of sample, cell, user and channel."),
+    "variable": ("--variable", str, "NAME", "Which array, struct field (s.H), sheet or column."),
+    "header": ("--header/--no-header", bool, "", "Whether the first row holds labels."),
+    "index": ("--index/--no-index", bool, "", "Whether the first column does."),
+}
+
+
+@dataclass(frozen=True)
+class GainChoice:
+    """`--gains`, and the other flags as keyword arguments of `read_gains`."""
+
+    path: Path
+    options: dict[str, Any]
 
 
 @dataclass(frozen=True)
@@ -98,12 +116,38 @@ def with_scenario_flags(command: Callable[..., None]) -> Callable[..., None]:
         command(ScenarioChoice(scenario, overrides), **arguments)
 
     parameters = list(inspect.signature(command).parameters.values())[1:]
+    parameters += _parameters(_SCENARIO_FLAGS, "Scenario")
+    return _signed(wrapper, parameters + _parameters(_LAYOUT_FLAGS, "Layout files"))
+
+
+def with_gain_flags(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command `--gains` and its flags, as its keyword argument `gains`, or None."""
+
+    @functools.wraps(command)
+    def wrapper(*first: Any, **arguments: Any) -> None:
+        given = {name: value for name in _GAIN_FLAGS if (value := arguments.pop(name)) is not None}
+        path = given.pop("gains", None)
+        if path is None and given:
+            raise ValueError(f"--{next(iter(given))} goes with --gains")
+        command(*first, gains=None if path is None else GainChoice(path, given), **arguments)
+
+    parameters = [p for p in inspect.signature(command).parameters.values() if p.name != "gains"]
+    return _signed(wrapper, parameters + _parameters(_GAIN_FLAGS, "Gain matrices"))
+
+
+def _parameters(flags: dict[str, tuple[str, Any, str, str]], panel: str) -> list[inspect.Parameter]:
+    parameters = []
     for name, (flag, kind, placeholder, text) in flags.items():
-        panel = "Scenario" if name in _SCENARIO_FLAGS else "Layout files"
         option = Option(flag, metavar=placeholder, help=text, rich_help_panel=panel)
         annotation: Any = Annotated[kind | None, option]
         keyword = inspect.Parameter.KEYWORD_ONLY
         parameters.append(inspect.Parameter(name, keyword, default=None, annotation=annotation))
+    return parameters
+
+
+def _signed(
+    wrapper: Callable[..., None], parameters: list[inspect.Parameter]
+) -> Callable[..., None]:
     wrapper.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     wrapper.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     return wrapper

@@ -8,10 +8,12 @@ from typer import Option
 
 from hetnet_agents.cli.options import (
     EnvOption,
+    GainChoice,
     JsonOption,
     NetworkOption,
     ScenarioChoice,
     choose_agents,
+    with_gain_flags,
     with_scenario_flags,
 )
 from hetnet_agents.cli.output import check_output, print_json, print_table
@@ -25,11 +27,8 @@ if TYPE_CHECKING:
 MOST_LISTED_USERS = 50
 
 
-def _gain_flag(flag: str, text: str, placeholder: str = "") -> Any:
-    return Option(flag, metavar=placeholder, help=text, rich_help_panel="Gain matrices")
-
-
 @with_scenario_flags
+@with_gain_flags
 def solve(
     choice: ScenarioChoice,
     agent: Annotated[
@@ -45,23 +44,8 @@ def solve(
     save_allocation: Annotated[
         Path | None, Option(metavar="FILE", help="Save the allocation.")
     ] = None,
-    gains: Annotated[
-        Path | None, _gain_flag("--gains", "Cells by users: .npy, .npz, .mat or CSV.", "FILE")
-    ] = None,
-    db: Annotated[bool | None, _gain_flag("--db", "The values are in dB.")] = None,
-    loss: Annotated[
-        bool | None, _gain_flag("--loss/--no-loss", "Whether values in dB are path losses.")
-    ] = None,
-    transpose: Annotated[bool | None, _gain_flag("--transpose", "Rows are users.")] = None,
-    variable: Annotated[
-        str | None, _gain_flag("--variable", "Which array of an .npz or .mat file.", "NAME")
-    ] = None,
-    header: Annotated[
-        bool | None, _gain_flag("--header/--no-header", "Whether the first row holds labels.")
-    ] = None,
-    index: Annotated[
-        bool | None, _gain_flag("--index/--no-index", "Whether the first column does.")
-    ] = None,
+    *,
+    gains: GainChoice | None,
 ) -> None:
     """Solve one network with one agent."""
     from hetnet_agents.adapters.ids import STATIC
@@ -72,24 +56,18 @@ def solve(
     check_output(plot, PICTURE_FORMATS)
     check_output(save_network)
     check_output(save_allocation)
-    named = [
-        path.resolve() for path in (save_network, save_allocation, plot, network, gains) if path
-    ]
+    paths = (save_network, save_allocation, plot, network, gains.path if gains else None)
+    named = [path.resolve() for path in paths if path]
     if len(set(named)) < len(named):
         raise ValueError(f"{max(named, key=named.count)} is named twice, and would be overwritten")
     (player,) = choose_agents(STATIC, [agent], seed, env).values()
-    reading = {"db": db, "loss": loss, "transpose": transpose, "variable": variable}
-    reading |= {"header": header, "index": index}
-    reading = {name: value for name, value in reading.items() if value is not None}
-    if gains is None and reading:
-        raise ValueError(f"--{next(iter(reading))} goes with --gains")
     if network is not None:
         choice.refuse_beside("--network")
         if gains is not None:
             raise ValueError("--network holds a whole network, so --gains cannot go with it")
         problem = files.load_network(network)
     elif gains is not None:
-        problem = network_of_gains(gains, choice, seed, **reading)
+        problem = network_of_gains(gains, choice, seed)
     else:
         problem = make_network(choice.build(env), seed)
 
