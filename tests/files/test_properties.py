@@ -4,7 +4,10 @@ import csv
 import gzip
 import io
 import json
+import re
 import zipfile
+from functools import partial
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -13,7 +16,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from hetnet_gym import Network
-from hetnet_gym.files import load_network, read_gains, read_layout, save_network
+from hetnet_gym.files import load_network, read_gains, read_layout, read_trace, save_network
 from hetnet_gym.files.messages import FileError
 
 pytestmark = [
@@ -183,3 +186,80 @@ def test_damaged_workbooks_and_gzip_files(write, workbook):
                     name, damaged(old.read(name), rng) if name == victim else old.read(name)
                 )
         check_layout(outcome(read_layout, path))
+
+
+ROUNDS = 60
+ORDINARY = Path(__file__).parent / "data" / "ordinary"
+WORDS = [*TOKENS, "null", "[]", "{}", "-1e999", "9" * 30, "way", "Polygon", "<a>", "</Point>", "\n"]
+
+
+def reworded(content, rng):
+    """With words exchanged, which gets further into a parser than damaged bytes do."""
+    parts = re.split(rb"([\w.]+)", content)
+    for at in rng.integers(len(parts) // 2, size=rng.integers(1, 4)):
+        other = parts[2 * rng.integers(len(parts) // 2) + 1]
+        parts[2 * at + 1] = (
+            other if rng.random() < 0.4 else WORDS[rng.integers(len(WORDS))].encode()
+        )
+    return b"".join(parts)
+
+
+def check_trace(trace):
+    if trace is not None:
+        assert np.isfinite(trace.xy).all()
+        assert all((np.diff(t) > 0).all() for t in np.split(trace.time_s, trace.first[1:-1]))
+
+
+READERS = {
+    (read_layout, check_layout): "masts.kml masts.kmz masts_csv.zip records.json overpass.json "
+    "osm_outlines.geojson sites.mat sites_last_row.csv masts_shapefile.zip masts.gpkg",
+    (read_gains, check_gains): "struct.mat coefficients.mat octave_text.mat version_7_3.mat",
+    (partial(read_gains, loss=True), check_gains): "links.csv receivers.csv losses.xlsx",
+    (partial(read_trace, span=(1.5, 6)), check_trace): "movers.csv movers_sumo.csv movers_fcd.xml",
+}
+
+
+@pytest.mark.parametrize(
+    ("name", "read", "check"),
+    [
+        pytest.param(name, *pair, id=name)
+        for pair, names in READERS.items()
+        for name in names.split()
+    ],
+)
+def test_damaged_ordinary_files(write, zipped, name, read, check):
+    rng = np.random.default_rng(0)
+    content = (ORDINARY / name).read_bytes()
+    for i in range(ROUNDS):
+        damage = reworded if i % 2 else damaged
+        if content.startswith(b"PK") and i % 3:
+            with zipfile.ZipFile(io.BytesIO(content)) as archive:
+                parts = {part: archive.read(part) for part in archive.namelist()}
+            victim = rng.choice(list(parts))
+            check(outcome(read, write(zipped(parts | {victim: damage(parts[victim], rng)}))))
+        else:
+            check(outcome(read, write(damage(content, rng))))
+
+
+def test_other_damaged_files(write, saved):
+    rng = np.random.default_rng(0)
+    nested = {"s": {"c": np.array([1, "a"], object), "t": {"H": np.ones((2, 3)) * 1j}}}
+    osm = (
+        '<osm><node id="1" lat="1" lon="2"/><node id="2" lat="1.001" lon="2"/><way id="3">'
+        '<nd ref="1"/><nd ref="2"/><nd ref="1"/></way><relation id="4"><tag k="a" v="b"/>'
+        '<member type="way" ref="3" role="outer"/></relation></osm>'
+    )
+    dates = "id,date,time,lat,lon\na,13/1/2025,1:02:03 pm,52.5,13.4\na,2025-01-14,10:00Z,52.5,13.5"
+    for read, check, content in [
+        (read_gains, check_gains, saved(scipy.io.savemat, nested).read_bytes()),
+        (
+            read_gains,
+            check_gains,
+            saved(scipy.io.savemat, nested["s"]["t"], format="4").read_bytes(),
+        ),
+        (read_layout, check_layout, osm.encode()),
+        (read_trace, check_trace, dates.encode()),
+    ]:
+        assert outcome(read, write(content)) is not None
+        for i in range(2 * ROUNDS):
+            check(outcome(read, write((reworded if i % 2 else damaged)(content, rng))))
