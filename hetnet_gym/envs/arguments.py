@@ -1,17 +1,18 @@
 """From an environment's arguments to its engine."""
 
 import difflib
+import os
 from collections.abc import Collection
 from dataclasses import fields
-from typing import Any
+from typing import Any, cast
 
 from hetnet_gym._checks import unknown_name
-from hetnet_gym.envs.engine import Engine, Source
+from hetnet_gym.envs.engine import Engine, Source, SourceLike, check_course
 from hetnet_gym.envs.online import Online
 from hetnet_gym.envs.rounds import Rounds
-from hetnet_gym.model.network import Network
-from hetnet_gym.scenarios import Dynamics, ScenarioLike
+from hetnet_gym.scenarios import Dynamics, Scenario
 from hetnet_gym.scenarios.catalogue import SETTINGS, scenario_or_default
+from hetnet_gym.scenarios.given import GAIN_OPTIONS, given_networks, is_given
 from hetnet_gym.scenarios.sites import layout_arguments
 
 _ENGINE = ("solver", "baseline", "threads")
@@ -27,6 +28,7 @@ APPLIES_TO = {
     "max_episode_steps": "gymnasium.make, gymnasium.make_vec and SB3VecEnv",
     "reward": "parallel_env, the PettingZoo form",
     "seed": "reset",
+    **dict.fromkeys(GAIN_OPTIONS, "a scenario that is a file of gains"),
 }
 
 
@@ -36,7 +38,7 @@ class UnexpectedArgument(ValueError, TypeError):
 
 def make_engine(
     size: int,
-    scenario: ScenarioLike | Network | None = None,
+    scenario: SourceLike | None = None,
     *,
     online: bool = False,
     **arguments: Any,
@@ -44,9 +46,9 @@ def make_engine(
     """The engine behind an environment. `arguments` that it does not take override the scenario."""
     shared, own = _take(arguments, _ENGINE), _take(arguments, _ONLINE if online else _ROUNDS)
     if online:
-        source = make_source(scenario, arguments)
-        choose = "cell" if source.n_channels is None else "both"
-        return Engine(source, size, Online(**own), choose, **shared)
+        recipe = cast(Scenario, make_source(scenario, arguments, moves=True))
+        choose = "cell" if recipe.n_channels is None else "both"
+        return Engine(recipe, size, Online(recipe, size, **own), choose, **shared)
     choose, sequential = own.get("choose", "both"), own.get("sequential", False)
     rounds = (2 if sequential else 3) if own.get("rounds") is None else own["rounds"]
     source = make_source(scenario, arguments, choose == "cell")
@@ -54,17 +56,24 @@ def make_engine(
 
 
 def make_source(
-    scenario: ScenarioLike | Network | None, overrides: dict[str, Any], pairing_only: bool = False
+    scenario: SourceLike | None,
+    overrides: dict[str, Any],
+    pairing_only: bool = False,
+    moves: bool = False,
 ) -> Source:
     """What networks come from. An override that is no setting is told where it belongs."""
+    given, source = is_given(scenario), cast(Any, scenario)
+    reading = GAIN_OPTIONS if given and isinstance(scenario, str | os.PathLike) else ()
     for name in overrides:
-        if name not in SETTINGS and name not in layout_arguments():
+        if name not in (*SETTINGS, *reading) and name not in layout_arguments():
             raise _not_a_setting(name)
-    if not isinstance(scenario, Network):
-        return scenario_or_default(scenario, overrides, pairing_only)
-    for name in overrides:
-        raise ValueError(f"{name} cannot be set on a given Network, which takes no overrides")
-    return scenario
+    result = (
+        given_networks(source, overrides)
+        if given
+        else scenario_or_default(source, overrides, pairing_only)
+    )
+    check_course(moves, result)
+    return result
 
 
 def _not_a_setting(name: str) -> ValueError:

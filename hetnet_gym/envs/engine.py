@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any, ClassVar, Protocol, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hetnet_gym._checks import integer, one_of
 from hetnet_gym._jit import record_type
@@ -15,9 +16,11 @@ from hetnet_gym.model.network import Network, require_network
 from hetnet_gym.model.rates import score_powers
 from hetnet_gym.model.tables import LINK, SCORE, Bools, Ints, Records, Tables, empty_tables
 from hetnet_gym.scenarios import Scenario, ScenarioLike, make_scenario
+from hetnet_gym.scenarios.given import GivenNetworks, given_networks, is_given
 from hetnet_gym.solvers.power import SOLVERS, allocate_power, solve_batch
 
-Source: TypeAlias = Scenario | Network
+Source: TypeAlias = Scenario | GivenNetworks
+SourceLike: TypeAlias = ScenarioLike | Network | Sequence[Network] | NDArray[Any] | GivenNetworks
 
 INFO_KEYS = ("objective", "expert_objective", "throughput", "invalid_action")
 EPISODE = record_type(
@@ -93,11 +96,11 @@ class Engine:
         self.baseline = None if baseline is None else one_of("baseline", baseline, ["sortinghat"])
         self.threads = min(integer("threads", threads), size)
         self.sources = [source] * size  # of each row's next episode
-        self.check_fit("scenario", source)
-        self.ofdma = source.n_channels is not None
-        self.actions = Actions.of(source, choose, sequential)
-        m, n, k = source.n_cells, source.n_users, source.n_channels or 1
-        layers = k if _is_selective(source) else 1
+        self.like = like = _example(source)  # all networks are of its size
+        self.ofdma = like.n_channels is not None
+        self.actions = Actions.of(like, choose, sequential)
+        m, n, k = like.n_cells, like.n_users, like.n_channels or 1
+        layers = k if _is_selective(like) else 1
         self.observer = Observer(self.actions, layers, size, course.user_keys)
         self.tables = empty_tables(size, m, n, k, layers)
         self.links = np.zeros((size, n), LINK)
@@ -110,7 +113,8 @@ class Engine:
     def reset(self, rows: Ints, seeds: Sequence[int], network: Network | None = None) -> None:
         """Begin an episode in each of `rows`, on the network of its seed or on the one given."""
         self.started = False
-        self.course.load(self, rows, seeds, [network or self.sources[b] for b in rows.tolist()])
+        given = None if network is None else GivenNetworks("given", [network], range(1))
+        self.course.load(self, rows, seeds, [given or self.sources[b] for b in rows.tolist()])
         self.actions.start(self.tables, self.links, rows)
         self._solve()
         self.course.open(self, rows)
@@ -138,15 +142,11 @@ class Engine:
         for table, new in zip(self.tables, drawn, strict=True):
             table[rows] = new
 
-    def check_fit(self, name: str, source: Source) -> None:
+    def _check_fit(self, name: str, source: Scenario | Network) -> None:
         """Refuse networks that this engine cannot play."""
-        if self.course.moves and isinstance(source, Network):
-            raise ValueError(
-                "the online environment needs a scenario, not a fixed network: "
-                "a Network does not say how gains change as users move"
-            )
+        check_course(self.course.moves, source)
         for size in ("n_cells", "n_users", "n_channels"):
-            found, needed = getattr(source, size), getattr(self.sources[0], size)
+            found, needed = getattr(source, size), getattr(self.like, size)
             if found != needed:
                 raise ValueError(f"{name} has {size}={found}, but the environment has {needed}")
 
@@ -157,14 +157,14 @@ class Engine:
         network: Network | None = options.get("network") if options else None
         if network is not None:
             require_network(network)
-            self.check_fit("network", network)
+            self._check_fit("network", network)
         return network
 
-    def checked_source(self, scenario: ScenarioLike | Network) -> Source:
+    def checked_source(self, scenario: Any) -> Source:
         """A scenario for later episodes, if it leaves the spaces as they are."""
-        source = scenario if isinstance(scenario, Network) else make_scenario(scenario)
-        self.check_fit("scenario", source)
-        if _is_selective(source) != _is_selective(self.sources[0]):
+        source = given_networks(scenario, {}) if is_given(scenario) else make_scenario(scenario)
+        self._check_fit("scenario", example := _example(source))
+        if _is_selective(example) != _is_selective(self.like):
             raise ValueError(
                 "scenario differs in selective_fading, which sets the size of log_gain"
             )
@@ -235,5 +235,23 @@ class Engine:
         return allocate_power(self.course.network(b), links["cell"], channel, solver=self.solver)
 
 
-def _is_selective(source: Source) -> bool:
+def check_course(moves: bool, source: Source | Network) -> None:
+    """Refuse fixed networks in a world that `moves`, and a trace in one that does not."""
+    if moves and not isinstance(source, Scenario):
+        raise ValueError(
+            "the online environment needs a scenario, not a fixed network: "
+            "a Network does not say how gains change as users move"
+        )
+    if not moves and isinstance(source, Scenario) and source.trace is not None:
+        raise ValueError("a trace needs a world that moves: use the environment hetnet/Online-v0")
+
+
+def _example(source: Source) -> Scenario | Network:
+    if isinstance(source, Scenario):
+        return source
+    source.check_one_size()
+    return source[0]
+
+
+def _is_selective(source: Scenario | Network) -> bool:
     return source.gain.ndim == 3 if isinstance(source, Network) else source.selective_fading

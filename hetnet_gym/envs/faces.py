@@ -7,21 +7,21 @@ from gymnasium.error import ResetNeeded
 
 from hetnet_gym._checks import one_of
 from hetnet_gym.envs.arguments import APPLIES_TO
-from hetnet_gym.envs.engine import Engine, Source
+from hetnet_gym.envs.engine import Engine, Source, SourceLike
 from hetnet_gym.envs.observations import Observation
 from hetnet_gym.model.allocation import Allocation
 from hetnet_gym.model.network import Network
 from hetnet_gym.model.tables import Bools
-from hetnet_gym.scenarios import ScenarioLike
 from hetnet_gym.scenarios.catalogue import SETTINGS
+from hetnet_gym.scenarios.given import GAIN_OPTIONS
 
 if TYPE_CHECKING:
     from hetnet_gym.plots.viewer import Viewer
 
 RENDER_MODES = ("human", "rgb_array")
 METADATA: dict[str, Any] = {"render_modes": list(RENDER_MODES), "render_fps": 4}
-_FIXED = {*APPLIES_TO, *SETTINGS, "cells", "users"}
-_FIXED -= {"scenario", "render_mode", "num_envs", "autoreset_mode", "seed"}
+_FIXED = {*APPLIES_TO, *SETTINGS, "cells", "users", "trace"}
+_FIXED -= {*GAIN_OPTIONS, "scenario", "render_mode", "num_envs", "autoreset_mode", "seed"}
 
 
 class Face:
@@ -36,7 +36,7 @@ class Face:
         return self.engine.sources[self._rows][0]
 
     @scenario.setter
-    def scenario(self, scenario: ScenarioLike | Network) -> None:
+    def scenario(self, scenario: SourceLike) -> None:
         sources = self.engine.sources
         sources[self._rows] = [self.engine.checked_source(scenario)] * len(sources[self._rows])
 

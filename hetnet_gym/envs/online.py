@@ -1,66 +1,72 @@
 """Episodes on a network that changes, where a handover costs a share of the step's rate."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar
 
 import numpy as np
 
 from hetnet_gym._checks import integer, number
+from hetnet_gym._jit import kernel
 from hetnet_gym.envs.engine import INFO_KEYS, Engine, Source
-from hetnet_gym.model.allocation import Allocation
+from hetnet_gym.model.allocation import Allocation, read_allocation
 from hetnet_gym.model.network import Network
-from hetnet_gym.model.tables import Ints
+from hetnet_gym.model.tables import LINK, SCORE, Floats, Floats32, Ints, Records
 from hetnet_gym.scenarios import Dynamics, Scenario, World
+from hetnet_gym.scenarios.world import Worlds, expected_weighted_demand, trace_steps
 from hetnet_gym.solvers.sortinghat import sortinghat_steps
 
 # A velocity is observed as v / (|v| + this), so that walking and driving both show.
 VELOCITY_UNIT_MPS = 5.0
 
 
-class Played(NamedTuple):
-    """A step, after its handovers are paid for."""
-
-    allocation: Allocation
-    handovers: int = 0
-
-
-def pay_handovers(network: Network, last_cell: Ints, now: Allocation, share: float) -> Played:
-    """Each user whose cell is not its `last_cell` loses `share` of its rate."""
-    moved = now.cell != last_cell
-    lost = np.where(moved, share * now.rate, 0.0)
-    cost = now.objective + float((network.weight * lost).sum())
-    rates = now.rate - lost, now.slack + lost
-    net = Allocation(now.cell, now.channel, now.power, *rates, cost, now.throughput - lost.sum())
-    return Played(net, int(np.count_nonzero(moved)))
+def lose_to_handovers(moved: Any, rate: Floats, weight: Floats, share: float) -> tuple[Any, ...]:
+    """Users who `moved` lose `share` of their rate: each one's loss, their sum, and its cost."""
+    lost = np.where(moved, share * rate, 0.0)
+    return lost, lost.sum(axis=-1), (weight * lost).sum(axis=-1)
 
 
 @dataclass
-class _Record:
-    """One episode's last step, and how far the expert has played along it."""
+class _Expert:
+    """How far the expert has played along one episode."""
 
-    own: Played
-    expert: Played
-    expert_choice: Allocation  # before it paid for its handovers
-    expert_step: int = -1
+    choice: Allocation  # at first, the starting allocation
+    played: Allocation  # the same, net of its handovers
+    handovers: int = 0
+    step: int = -1
 
 
 class Online:
-    """Between steps, the state is the agent's last assignment, solved on the coming network."""
+    """Between steps, the state is the agent's last assignment, on the coming network."""
 
     moves: ClassVar[bool] = True
     info_keys: ClassVar[tuple[str, ...]] = (*INFO_KEYS, "handovers", "expert_handovers")
     user_keys: ClassVar[tuple[str, ...]] = ("velocity_x", "velocity_y")
 
-    def __init__(self, horizon: int = 100, handover_cost: float = 0.1, **dynamics: Any) -> None:
+    def __init__(
+        self,
+        like: Scenario,
+        size: int,
+        horizon: int | None = None,
+        handover_cost: float = 0.1,
+        **dynamics: Any,
+    ) -> None:
+        if like.trace is not None and "speed_mps" in dynamics:
+            raise ValueError("speed_mps has no effect: users move along the trace")
         self.dynamics = Dynamics(**dynamics)
-        self.horizon = integer("horizon", horizon)
+        longest = trace_steps(like, self.dynamics.step_s)
+        usual = 100 if like.trace is None else longest
+        self.horizon = int(min(usual if horizon is None else integer("horizon", horizon), longest))
         self.handover_cost = number("handover_cost", handover_cost)
         if self.handover_cost > 1:
             raise ValueError(f"handover_cost is a share, from 0 to 1, not {handover_cost}")
-        self._seeds: dict[int, int] = {}
-        self._worlds: dict[int, World] = {}
-        self._records: dict[int, _Record] = {}
+        self.worlds = Worlds(size, like, self.dynamics)
+        self._ends = np.zeros(size)  # each episode's last step
+        self._experts: dict[int, _Expert] = {}
+        # The last step, net of handovers.
+        self._links, self._scores = np.zeros((size, like.n_users), LINK), np.zeros(size, SCORE)
+        self._demand = np.zeros((size, like.n_users))
 
     def settings(self) -> dict[str, Any]:
         return asdict(self.dynamics) | {
@@ -74,79 +80,112 @@ class Online:
         episodes = engine.episodes
         for b, seed, source in zip(rows.tolist(), seeds, sources, strict=True):
             assert isinstance(source, Scenario)
-            self._seeds[b] = seed
-            world = self._worlds[b] = World(source, seed, self.dynamics)
+            origin = self.worlds.begin(b, source, seed)
+            self._ends[b] = min(self.horizon, trace_steps(source, self.dynamics.step_s))
             episodes[b] = 0
-            episodes["scale"][b] = world.expected_weighted_demand or 1.0
-            episodes["left"][b], episodes["bottom"][b] = world.bounds[0]
-            episodes["side"][b] = np.ptp(world.bounds, axis=0).max() or 1.0
-            self._show_world(engine, b)
+            episodes["scale"][b] = expected_weighted_demand(origin, self.dynamics) or 1.0
+            episodes["left"][b], episodes["bottom"][b] = origin.bounds[0]
+            episodes["side"][b] = np.ptp(origin.bounds, axis=0).max() or 1.0
+            engine.load(slice(b, b + 1), origin.static._tables)
+        self._show_worlds(engine, rows)
 
     def open(self, engine: Engine, rows: Ints) -> None:
+        self._keep(engine, rows)
+        engine.episodes["expert_objective"][rows] = engine.scores["objective"][rows]
         for b in rows.tolist():
             start = engine.allocation(b)
-            self._records[b] = _Record(Played(start), Played(start), start)
-            engine.episodes["expert_objective"][b] = start.objective
-            self._report(engine, b)
+            self._experts[b] = _Expert(start, start)
+        self._report(engine, rows)
 
     def settle(self, engine: Engine) -> None:
-        for b, record in self._records.items():
-            last_cell, now = record.own.allocation.cell, engine.allocation(b)
-            record.own = pay_handovers(self.network(b), last_cell, now, self.handover_cost)
-            self._report(engine, b)
-            engine.episodes["steps"][b] += 1
-            self._worlds[b].advance()
-            self._show_world(engine, b)
-        episodes = engine.episodes
+        episodes, moved = engine.episodes, engine.links["cell"] != self._links["cell"]
+        self._keep(engine, slice(None))
+        rate, weight = self._links["rate"], engine.tables.users["weight"]
+        lost, total, cost = lose_to_handovers(moved, rate, weight, self.handover_cost)
+        rate -= lost
+        self._scores["objective"] += cost
+        self._scores["throughput"] -= total
+        episodes["handovers"] = moved.sum(axis=1)
+        self._report(engine, engine.rows)
         lead = episodes["expert_objective"] - episodes["objective"]
         episodes["reward"] = lead / episodes["scale"]
-        episodes["truncated"] = episodes["steps"] >= self.horizon
+        episodes["steps"] += 1
+        episodes["truncated"] = episodes["steps"] >= self._ends
+        self.worlds.advance()
+        self._show_worlds(engine, engine.rows)
 
     def network(self, b: int) -> Network:
-        return self._worlds[b].network
+        return self.worlds.network(b)
 
     def played(self, engine: Engine, b: int) -> Allocation:
-        return self._records[b].own.allocation
+        return read_allocation(self._demand[b], self._links[b], self._scores[b], engine.ofdma)
 
     def expert_played(self, b: int) -> Allocation:
         """The expert's latest step, net of its handovers."""
-        return self._records[b].expert.allocation
+        return self._experts[b].played
 
     def expert(self, engine: Engine, b: int) -> Allocation:
-        record, now = self._records[b], self._worlds[b].step
-        if record.expert_step < now - 1:  # with no baseline, it plays only when asked
-            world = World(self._worlds[b].scenario, self._seeds[b], self.dynamics)
+        expert, now = self._experts[b], int(self.worlds.state["step"][b])
+        if expert.step < now - 1:  # with no baseline, it plays only when asked
+            origin = self.worlds.origins[b]
+            world = World(origin.scenario, origin.seed, self.dynamics)
             for step in range(now):
-                if step > record.expert_step:
-                    self._play_expert(record, world.network, engine.solver)
+                if step > expert.step:
+                    self._play_expert(expert, world.network, engine.solver)
                 world.advance()
-        if record.expert_step < now:
-            self._play_expert(record, self.network(b), engine.solver)
-        return record.expert_choice
+        if expert.step < now:
+            self._play_expert(expert, self.network(b), engine.solver)
+        return expert.choice
 
-    def _play_expert(self, record: _Record, network: Network, solver: str) -> None:
+    def _play_expert(self, expert: _Expert, network: Network, solver: str) -> None:
         """SortingHat from its own last assignment, which it keeps when that costs less."""
-        stay, *moves = sortinghat_steps(network, solver=solver, start=record.expert_choice)
-        moved = pay_handovers(network, stay.cell, moves[-1], self.handover_cost)
-        if moved.allocation.objective < stay.objective:
-            record.expert_choice, record.expert = moves[-1], moved
+        stay, *_, best = sortinghat_steps(network, solver=solver, start=expert.choice)
+        moved = best.cell != stay.cell
+        lost, total, cost = lose_to_handovers(moved, best.rate, network.weight, self.handover_cost)
+        if best.objective + cost < stay.objective:
+            net = (
+                best.rate - lost,
+                best.slack + lost,
+                best.objective + cost,
+                best.throughput - total,
+            )
+            expert.choice, expert.played = (
+                best,
+                Allocation(best.cell, best.channel, best.power, *net),
+            )
+            expert.handovers = int(moved.sum())
         else:
-            record.expert_choice, record.expert = stay, Played(stay)
-        record.expert_step += 1
+            expert.choice, expert.played, expert.handovers = stay, stay, 0
+        expert.step += 1
 
-    def _report(self, engine: Engine, b: int) -> None:
-        episode, record = engine.episodes[b], self._records[b]
-        own, episode["handovers"] = record.own
-        episode["objective"], episode["throughput"] = own.objective, own.throughput
-        if engine.baseline is not None:
+    def _keep(self, engine: Engine, rows: Ints | slice) -> None:
+        self._links[rows], self._scores[rows] = engine.links[rows], engine.scores[rows]
+        self._demand[rows] = engine.tables.users["demand"][rows]
+
+    def _report(self, engine: Engine, rows: Ints) -> None:
+        episodes = engine.episodes
+        for key in ("objective", "throughput"):
+            episodes[key][rows] = self._scores[key][rows]
+        for b in rows.tolist() if engine.baseline is not None else ():
             self.expert(engine, b)
-            expert, episode["expert_handovers"] = record.expert
-            episode["expert_objective"] = expert.objective
+            episodes["expert_objective"][b] = self._experts[b].played.objective
+            episodes["expert_handovers"][b] = self._experts[b].handovers
 
-    def _show_world(self, engine: Engine, b: int) -> None:
-        world, view = self._worlds[b], engine.observer.view
-        engine.load(slice(b, b + 1), world.network._tables)
-        velocity = world.velocity.T
-        shown = velocity / (np.hypot(*velocity) + VELOCITY_UNIT_MPS)
-        view("velocity_x")[b], view("velocity_y")[b] = shown
-        engine.observer.progress[b] = min(world.step / self.horizon, 1.0)
+    def _show_worlds(self, engine: Engine, rows: Ints) -> None:
+        observer = engine.observer
+        self.worlds.write(engine.tables, rows)
+        _see_velocities(
+            self.worlds.walkers, rows, observer.view("velocity_x"), observer.view("velocity_y")
+        )
+        observer.progress[rows, 0] = np.minimum(
+            engine.episodes["steps"][rows] / self._ends[rows], 1
+        )
+
+
+@kernel
+def _see_velocities(walkers: Records, rows: Ints, east: Floats32, north: Floats32) -> None:
+    for b in rows:
+        for j in range(walkers.shape[1]):
+            x, y = walkers[b, j].velocity_x, walkers[b, j].velocity_y
+            unit = math.hypot(x, y) + VELOCITY_UNIT_MPS
+            east[b, j], north[b, j] = x / unit, y / unit

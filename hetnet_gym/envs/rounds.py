@@ -33,8 +33,9 @@ class Rounds:
         self, engine: Engine, rows: Ints, seeds: Sequence[int], sources: Sequence[Source]
     ) -> None:
         for b, seed, source in zip(rows.tolist(), seeds, sources, strict=True):
-            if source is not self._networks.get(b):
-                self._networks[b] = source if isinstance(source, Network) else (source, seed)
+            network = (source, seed) if isinstance(source, Scenario) else source.pick(seed)
+            if network is not self._networks.get(b):
+                self._networks[b] = network
                 self._experts.pop(b, None)
         cells, channels = engine.actions.cells, engine.actions.channels or not engine.ofdma
         first = sources[0]

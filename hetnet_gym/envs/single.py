@@ -7,10 +7,9 @@ from gymnasium.error import ResetNeeded
 
 from hetnet_gym._checks import integer
 from hetnet_gym.envs.arguments import make_engine
+from hetnet_gym.envs.engine import SourceLike
 from hetnet_gym.envs.faces import Row
 from hetnet_gym.envs.observations import Observation
-from hetnet_gym.model.network import Network
-from hetnet_gym.scenarios import ScenarioLike
 
 
 class HetNetEnv(Row):
@@ -18,7 +17,7 @@ class HetNetEnv(Row):
 
     def __init__(
         self,
-        scenario: ScenarioLike | Network | None = None,
+        scenario: SourceLike | None = None,
         *,
         render_mode: str | None = None,
         **arguments: Any,

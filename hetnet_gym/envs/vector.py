@@ -11,12 +11,12 @@ from numpy.typing import NDArray
 
 from hetnet_gym._checks import as_array, integer, require_shape, unknown_name
 from hetnet_gym.envs.arguments import make_engine
+from hetnet_gym.envs.engine import SourceLike
 from hetnet_gym.envs.faces import METADATA, Face, Row
 from hetnet_gym.envs.observations import Observation
 from hetnet_gym.model.allocation import Allocation
 from hetnet_gym.model.network import Network
 from hetnet_gym.model.tables import Bools, Ints
-from hetnet_gym.scenarios import ScenarioLike
 
 
 class HetNetVectorEnv(Face, VectorEnv[Observation, Any, NDArray[Any]]):
@@ -31,7 +31,7 @@ class HetNetVectorEnv(Face, VectorEnv[Observation, Any, NDArray[Any]]):
     def __init__(
         self,
         num_envs: int = 1,
-        scenario: ScenarioLike | Network | None = None,
+        scenario: SourceLike | None = None,
         *,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         max_episode_steps: int | None = None,

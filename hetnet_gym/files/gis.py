@@ -42,7 +42,7 @@ def gis_features(
         import pyogrio.raw
         import shapely
     except ImportError:
-        raise FileError(f"a {kind} needs the extra gis: pip install 'hetnet-gym[gis]'") from None
+        raise FileError(f'a {kind} needs the extra "gis": pip install ".[gis]"') from None
 
     folder = tempfile.TemporaryDirectory()  # lasts as long as `read`
     copy = Path(folder.name, "layer.shp" if is_shapefile else "layer.gpkg")

@@ -4,99 +4,78 @@ import math
 
 import numpy as np
 
-from hetnet_gym._jit import kernel
-from hetnet_gym.model.tables import Floats
+from hetnet_gym._jit import kernel, record_type, subroutine
+from hetnet_gym.model.tables import Floats, Ints, Records
 from hetnet_gym.scenarios import streams
-from hetnet_gym.scenarios.draw import fading_power
-from hetnet_gym.scenarios.dynamics import Dynamics
-from hetnet_gym.scenarios.placement import Area
-from hetnet_gym.scenarios.streams import Seeds, bits, uniform, unit
+from hetnet_gym.scenarios.streams import bits, unit
 
-_WAYPOINT_BATCH = 256
-_MOST_CROSSINGS = 100
-
-
-class Movement:
-    """Random waypoint: each user goes straight to a random point of the area, then to the next."""
-
-    def __init__(self, area: Area, seed: Seeds, stride: float, user_xy: Floats) -> None:
-        self.xy = user_xy.copy()
-        self._area, self._seed, self._stride = area, seed, stride
-        corners = np.vstack([area.bounds, user_xy])
-        self.bounds = np.array([corners.min(axis=0), corners.max(axis=0)])
-        self._n_drawn = 0
-        self._waypoint = self._draw(len(user_xy))
-        self._queue = self._draw(_WAYPOINT_BATCH)
-        if stride > _MOST_CROSSINGS * np.ptp(area.bounds, axis=0).max():
-            raise ValueError(
-                f"speed_mps * step_s is {stride:g} m, which crosses the scenario's area "
-                f"over {_MOST_CROSSINGS} times in a step"
-            )
-
-    def _draw(self, count: int) -> Floats:
-        random = uniform(self._seed, streams.WAYPOINTS + 2 * self._n_drawn, count, 2)
-        self._n_drawn += count
-        return self._area.points(random)
-
-    @property
-    def heading(self) -> Floats:
-        """(N, 2) unit vectors."""
-        ahead = self._waypoint - self.xy
-        length = np.hypot(ahead[:, :1], ahead[:, 1:])
-        return ahead / np.where(length > 0, length, 1.0)
-
-    def advance(self) -> None:
-        to_go = np.full(len(self.xy), self._stride)
-        while (taken := _walk(self.xy, self._waypoint, to_go, self._queue)) < 0:
-            self._queue = self._draw(_WAYPOINT_BATCH)
-        self._queue = self._queue[taken:]
+WORLD = record_type(
+    [
+        ("seed", "u8"),
+        ("step", "i8"),
+        ("correlation", "f8"),  # of the fading's amplitude; at 1 it stays as it is
+        ("taken", "i8"),  # of the waypoints in its queue
+    ]
+)
+WALKER = record_type(
+    [
+        *((name, "f8") for name in ("x", "y", "goal_x", "goal_y", "velocity_x", "velocity_y")),
+        ("to_go", "f8"),  # of this step's stride
+        ("demand", "f8"),  # while it is on
+        ("on", "?"),
+        ("present", "?"),  # false outside its span of a trace
+    ]
+)
 
 
 @kernel
-def _walk(xy: Floats, waypoint: Floats, to_go: Floats, queue: Floats) -> int:
-    """Spend `to_go`. Returns how many waypoints it took from `queue`, or -1 if it needs more."""
-    taken = 0
-    for user in range(len(xy)):
-        while to_go[user] > 0:
-            east, north = waypoint[user, 0] - xy[user, 0], waypoint[user, 1] - xy[user, 1]
-            distance = math.sqrt(east * east + north * north)
-            if distance > to_go[user]:
-                xy[user, 0] += east * to_go[user] / distance
-                xy[user, 1] += north * to_go[user] / distance
-                to_go[user] = 0.0
-            elif taken == len(queue):
-                return -1
-            else:
-                to_go[user] -= distance
-                for axis in range(2):
-                    xy[user, axis] = waypoint[user, axis]
-                    waypoint[user, axis] = queue[taken, axis]
-                taken += 1
-    return taken
-
-
-class Fading:
-    """Rayleigh fading whose complex amplitude is a first-order autoregression.
-
-    It starts from the fading of the static network. A correlation of 1 keeps that.
-    """
-
-    def __init__(self, seed: Seeds, shape: tuple[int, ...], correlation: float) -> None:
-        self.power = fading_power(seed, shape)
-        self._seed, self._correlation = seed.ravel(), correlation
-        if correlation < 1:
-            # Noise is the same in every direction, so any first phase gives the same powers.
-            self._amplitude = np.zeros((self.power.size, 2))
-            np.sqrt(self.power.ravel(), out=self._amplitude[:, 0])
-
-    def advance(self, step: int) -> None:
-        if self._correlation < 1:
-            _fade(self._seed, step, self._correlation, self._amplitude, self.power.reshape(-1))
+def walk(worlds: Records, walkers: Records, queues: Floats, speed: float) -> int:
+    """Random waypoint: spend `to_go`. Returns a world whose queue has run out, or else -1."""
+    for b in range(len(worlds)):
+        world = worlds[b]
+        for j in range(walkers.shape[1]):
+            user = walkers[b, j]
+            while user.to_go > 0:
+                east, north = user.goal_x - user.x, user.goal_y - user.y
+                distance = math.sqrt(east * east + north * north)
+                if distance > user.to_go:
+                    user.x += east * user.to_go / distance
+                    user.y += north * user.to_go / distance
+                    user.to_go = 0.0
+                elif world.taken == queues.shape[1]:
+                    return b
+                else:
+                    user.to_go -= distance
+                    user.x, user.y = user.goal_x, user.goal_y
+                    user.goal_x, user.goal_y = queues[b, world.taken, 0], queues[b, world.taken, 1]
+                    world.taken += 1
+            east, north = user.goal_x - user.x, user.goal_y - user.y
+            distance = math.hypot(east, north)
+            if distance > 0:
+                east, north = east / distance, north / distance
+            user.velocity_x, user.velocity_y = east * speed, north * speed
+    return -1
 
 
 @kernel
-def _fade(seed: Seeds, step: int, correlation: float, amplitude: Floats, power: Floats) -> None:
-    key = bits(bits(seed[0], 0), streams.FADING_CHANGE + step)
+def replay(first: Ints, time_s: Floats, xy: Floats, now: float, walkers: Records) -> None:
+    """Put one world's users where a trace has them. Outside its span, each stands at that end."""
+    for j in range(len(walkers)):
+        user, start, end = walkers[j], first[j], first[j + 1] - 1
+        rounding = 1e-9 + 1e-15 * abs(now)
+        user.present = time_s[start] - rounding <= now <= time_s[end] + rounding
+        last = start + np.searchsorted(time_s[start + 1 : end + 1], now + rounding, side="right")
+        user.velocity_x = user.velocity_y = 0.0
+        if user.present and last < end:
+            user.velocity_x = (xy[last + 1, 0] - xy[last, 0]) / (time_s[last + 1] - time_s[last])
+            user.velocity_y = (xy[last + 1, 1] - xy[last, 1]) / (time_s[last + 1] - time_s[last])
+        user.x = xy[last, 0] + user.velocity_x * (now - time_s[last])
+        user.y = xy[last, 1] + user.velocity_y * (now - time_s[last])
+
+
+@subroutine
+def _fade(key: np.uint64, correlation: float, amplitude: Floats, power: Floats) -> None:
+    """Rayleigh fading whose complex amplitude is a first-order autoregression."""
     index = 0
     for link in range(len(power)):
         # Marsaglia's polar method: a point of the unit disc gives two normal numbers.
@@ -113,15 +92,51 @@ def _fade(seed: Seeds, step: int, correlation: float, amplitude: Floats, power: 
         power[link] = real * real + imaginary * imaginary
 
 
-class Activity:
-    """Which demands are on: a two-state Markov process for each user, stationary from the start."""
+@kernel
+def change(
+    worlds: Records,
+    walkers: Records,
+    amplitude: Floats,
+    power: Floats,
+    switch_on: float,
+    stay_on: float,
+) -> None:
+    """Count a step, fade, and switch demands: each is a Markov process of two states."""
+    n_users = walkers.shape[1]
+    for b in range(len(worlds)):
+        world = worlds[b]
+        world.step += 1
+        key = bits(world.seed, 0)
+        if world.correlation < 1:
+            _fade(
+                bits(key, streams.FADING_CHANGE + world.step),
+                world.correlation,
+                amplitude[b],
+                power[b],
+            )
+        for j in range(n_users):
+            random = unit(key, streams.ACTIVITY + world.step * n_users + j)
+            walkers[b, j].on = random < (stay_on if walkers[b, j].on else switch_on)
 
-    def __init__(self, seed: Seeds, n_users: int, dynamics: Dynamics) -> None:
-        self.on = uniform(seed, streams.ACTIVITY, n_users) < dynamics.on_share
-        self._seed = seed
-        self._switch_on = dynamics.on_share * (1 - dynamics.demand_correlation)
-        self._stay_on = self._switch_on + dynamics.demand_correlation
 
-    def advance(self, step: int) -> None:
-        random = uniform(self._seed, streams.ACTIVITY + step * len(self.on), len(self.on))
-        self.on = random < np.where(self.on, self._stay_on, self._switch_on)
+@kernel
+def write_tables(
+    rows: Ints,
+    walkers: Records,
+    shadowed: Floats,
+    power: Floats,
+    noise: Floats,
+    gain: Floats,
+    users: Records,
+) -> None:
+    """Set the gains, positions and demands in `rows` of a batch's tables."""
+    _, layers, n_users, n_cells = gain.shape
+    for b in rows:
+        for j in range(n_users):
+            walker, user = walkers[b, j], users[b, j]
+            user.x, user.y = walker.x, walker.y
+            user.demand = walker.demand if walker.on and walker.present else 0.0
+            for k in range(layers):
+                for i in range(n_cells):
+                    fading = power[b, (i * n_users + j) * layers + k]
+                    gain[b, k, j, i] = shadowed[b, i, j] * fading / noise[b]

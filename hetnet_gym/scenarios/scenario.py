@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field, fields
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -30,6 +30,9 @@ from hetnet_gym.scenarios.propagation import (
 )
 from hetnet_gym.scenarios.settings import PerCell, PerUser, between, cell_numbers, numbers, setting
 from hetnet_gym.scenarios.sites import Sites
+
+if TYPE_CHECKING:
+    from hetnet_gym.files import Trace
 
 PAPER_TIERS = ("femto", "micro", "macro", "femto", "micro", "micro", "macro", "femto", "femto")
 PAPER_POWER = {"macro": 35.0, "micro": 25.0, "pico": 10.0, "femto": 10.0}
@@ -162,6 +165,11 @@ class Scenario:
         }
         unused |= own.unused
         return Parts(placement, propagation, demand, weight, arguments, own.frequency_hz, unused)
+
+    @property
+    def trace(self) -> "Trace | None":
+        """The mobility trace that users follow, if any."""
+        return None if self.sites is None else self.sites.trace
 
     def __getstate__(self) -> dict[str, Any]:
         return {one.name: getattr(self, one.name) for one in fields(self)}

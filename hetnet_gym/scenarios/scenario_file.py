@@ -18,7 +18,7 @@ def read_scenario_file(path: str | os.PathLike[str]) -> tuple[object, dict[str, 
     for name in ("propagation", "placement"):
         if name in settings:
             raise ValueError(f"{name} is a function, which only Python code can give")
-    for name in ("cells", "users"):
+    for name in ("cells", "users", "trace"):
         if isinstance(settings.get(name), str):
             settings[name] = Path(path).parent / settings[name]
     if settings.get("n_channels") == "none":

@@ -4,7 +4,7 @@ import hashlib
 import os
 import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,7 +12,7 @@ import numpy as np
 from hetnet_gym.scenarios.cells import STANDARD_TIERS
 
 if TYPE_CHECKING:
-    from hetnet_gym.files import Layout
+    from hetnet_gym.files import Layout, Trace
 
 # Columns of a layout, and the settings that only fill their empty fields.
 _FILLERS = {
@@ -27,15 +27,22 @@ _FILLERS = {
     ),
     ("weight",): ("weight",),
 }
+# The overrides that concern a trace, and what `read_trace` calls them.
+_TRACE = {"trace": "path", "trace_columns": "columns", "trace_sheet": "sheet", "span": "span"}
+_SHARED = ("around", "radius_m", "crs", "decimal", "encoding", "skip_unplaced")
 
 
 @dataclass(frozen=True)
 class Sites:
-    """A layout and the arguments that it was read with. Equal contents compare equal."""
+    """A layout, any trace, and the arguments that they were read with.
+
+    Equal contents compare equal. With a trace, the layout's users are at their first positions.
+    """
 
     layout: "Layout" = field(compare=False, repr=False)
     source: Mapping[str, Any] = field(compare=False)
     digest: str
+    trace: "Trace | None" = field(default=None, compare=False, repr=False)
 
     def check_counts(self, n_cells: int, n_users: int) -> None:
         for name, count, xy in (
@@ -59,31 +66,51 @@ class Sites:
 
 
 def layout_arguments() -> tuple[str, ...]:
-    """The overrides that go to `read_layout`."""
+    """The overrides that go to `read_layout` and `read_trace`."""
     from hetnet_gym.files import LAYOUT_OPTIONS
 
-    return ("cells", "users", *LAYOUT_OPTIONS)
+    return ("cells", "users", *LAYOUT_OPTIONS, *_TRACE)
 
 
 def read_sites(arguments: Mapping[str, Any]) -> Sites:
-    """Read the files that `arguments`, those of `read_layout`, name."""
+    """Read the files that `arguments` name."""
     from hetnet_gym.files import read_layout
 
     source = dict(arguments)
-    for name in ("cells", "users"):
-        if name in source:
-            if not isinstance(source[name], str | os.PathLike):
-                raise ValueError(
-                    f"{name} must be the path of a layout file, not {source[name]!r}; "
-                    f"n_{name} sets how many there are"
-                )
-            source[name] = os.fspath(source[name])
-    layout = read_layout(**source)
+    for name in source.keys() & {"cells", "users", "trace"}:
+        if not isinstance(source[name], str | os.PathLike):
+            count = "" if name == "trace" else f"; n_{name} sets how many there are"
+            raise ValueError(
+                f"{name} must be the path of a layout file, not {source[name]!r}{count}"
+            )
+        source[name] = os.fspath(source[name])
+    layout, trace = _with_trace(source) if source.keys() & _TRACE else (read_layout(**source), None)
     digest = hashlib.sha256()
     for column in fields(layout):
         value = getattr(layout, column.name)
         digest.update(repr(value.tolist() if isinstance(value, np.ndarray) else value).encode())
-    return Sites(layout, source, digest.hexdigest())
+    for array in () if trace is None else (trace.first, trace.time_s, trace.xy):
+        digest.update(array.tobytes())
+    return Sites(layout, source, digest.hexdigest(), trace)
+
+
+def _with_trace(source: Mapping[str, Any]) -> "tuple[Layout, Trace]":
+    from hetnet_gym.files import read_layout, read_trace
+
+    if "trace" not in source:
+        raise ValueError(f"{min(source.keys() & _TRACE)} needs trace, the path of a mobility trace")
+    if "users" in source:
+        raise ValueError("give only one of users and trace: a trace holds its own users")
+    options = {name: value for name, value in source.items() if name not in _TRACE}
+    try:
+        layout = read_layout(**options)
+    except ValueError:
+        if options.pop("crs", None) is None:
+            raise
+        layout = read_layout(**options)  # the cells are in degrees, so it is the trace's alone
+    own = {_TRACE.get(name, name): source[name] for name in source.keys() & {*_TRACE, *_SHARED}}
+    trace = read_trace(layout=layout, **own)
+    return replace(layout, user_xy=trace.xy[trace.first[:-1]]), trace
 
 
 def announce_own_tiers(sites: Sites) -> None:

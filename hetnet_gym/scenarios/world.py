@@ -1,18 +1,168 @@
-"""A network that changes in time, on a course that depends on the seed alone."""
+"""Networks that change in time, each on a course that depends on its seed alone."""
 
+import math
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from hetnet_gym.model.network import Network
-from hetnet_gym.model.tables import Floats, Tables
+from hetnet_gym.model.tables import Floats, Ints, Tables
+from hetnet_gym.scenarios import processes, streams
 from hetnet_gym.scenarios.catalogue import ScenarioLike, make_scenario
-from hetnet_gym.scenarios.draw import make_network
+from hetnet_gym.scenarios.draw import fading_power, make_network
 from hetnet_gym.scenarios.dynamics import Dynamics
-from hetnet_gym.scenarios.processes import Activity, Fading, Movement
-from hetnet_gym.scenarios.streams import as_seed
+from hetnet_gym.scenarios.placement import Area
+from hetnet_gym.scenarios.propagation import inverse_square
+from hetnet_gym.scenarios.scenario import Scenario
+from hetnet_gym.scenarios.streams import Seeds, as_seed, uniform
 
 __all__ = ["Dynamics", "World"]
+
+_QUEUE = 256  # waypoints that are drawn at once
+_MOST_CROSSINGS = 100
+
+
+@dataclass
+class Origin:
+    """What one world began with."""
+
+    scenario: Scenario
+    seed: int
+    static: Network
+    area: Area
+    bounds: Floats  # [[xmin, ymin], [xmax, ymax]] of where users go
+    n_drawn: int = 0  # waypoints
+
+    @property
+    def word(self) -> Seeds:
+        return as_seed(self.seed)
+
+    def waypoints(self, count: int) -> Floats:
+        random = uniform(self.word, streams.WAYPOINTS + 2 * self.n_drawn, count, 2)
+        self.n_drawn += count
+        return self.area.points(random)
+
+
+def trace_steps(scenario: Scenario, step_s: float) -> float:
+    """How many steps lead to the end of the scenario's trace: without one, infinitely many."""
+    if (trace := scenario.trace) is None:
+        return math.inf
+    return max(math.floor((trace.end_s - trace.start_s) / step_s + 1e-6), 1)
+
+
+class Worlds:
+    """`size` worlds of the size of `like`, which advance together."""
+
+    def __init__(self, size: int, like: Scenario, dynamics: Dynamics) -> None:
+        m, n = like.n_cells, like.n_users
+        self.dynamics, self.origins = dynamics, dict[int, Origin]()
+        self.state = np.zeros(size, processes.WORLD)
+        self.walkers = np.zeros((size, n), processes.WALKER)
+        self._shape = (m, n, like.n_channels or 1) if like.selective_fading else (m, n)
+        self._queues, self._noise = np.zeros((size, _QUEUE, 2)), np.ones(size)
+        self._cell_xy, self._shadowed = np.zeros((size, m, 2)), np.zeros((size, m, n))
+        self._power = np.ones((size, math.prod(self._shape)))
+        self._amplitude = np.zeros((size, self._power.shape[1] * dynamics.fading, 2))
+        self._traced: list[int] = []
+        self._plain = True  # whether all gains follow from the distances alone
+        self._stale = False  # whether users have moved since `_shadowed` was computed
+        self._networks: dict[int, Network] = {}
+
+    def begin(self, b: int, scenario: Scenario, seed: int) -> Origin:
+        """Start world b from `make_network(scenario, seed)`."""
+        dynamics, parts, static = self.dynamics, scenario.parts, make_network(scenario, seed)
+        assert static.cell_xy is not None
+        assert static.user_xy is not None
+        area = parts.placement.area(static.cell_xy, static.user_xy)
+        visited = static.user_xy if scenario.trace is None else scenario.trace.xy
+        corners = np.vstack([area.bounds, visited.min(axis=0), visited.max(axis=0)])
+        origin = Origin(scenario, seed, static, area, np.array([corners.min(0), corners.max(0)]))
+        if dynamics.stride_m > _MOST_CROSSINGS * np.ptp(area.bounds, axis=0).max():
+            raise ValueError(
+                f"speed_mps * step_s is {dynamics.stride_m:g} m, which crosses the scenario's area "
+                f"over {_MOST_CROSSINGS} times in a step"
+            )
+        correlation = dynamics.amplitude_correlation(parts.frequency_hz) if dynamics.fading else 1.0
+        self.origins[b], self.state[b] = origin, (origin.word, 0, correlation, 0)
+        self._networks.pop(b, None)
+        self._traced = [c for c, one in self.origins.items() if one.scenario.trace is not None]
+        self._plain &= parts.propagation.path_loss is inverse_square
+        self._plain &= parts.propagation.sigma_db is None
+
+        walkers = self.walkers[b]
+        walkers["x"], walkers["y"] = static.user_xy.T
+        walkers["goal_x"], walkers["goal_y"] = origin.waypoints(static.n_users).T
+        walkers["demand"], walkers["present"], walkers["to_go"] = static.demand, True, 0.0
+        walkers["on"] = uniform(origin.word, streams.ACTIVITY, static.n_users) < dynamics.on_share
+        self._queues[b] = origin.waypoints(_QUEUE)
+        self._cell_xy[b], self._noise[b] = static.cell_xy, static.noise
+        self._move(slice(b, b + 1))
+        if scenario.selective_fading:
+            self._shadowed[b] = parts.propagation.gain(origin.word, static.cell_xy, static.user_xy)
+        else:
+            self._shadowed[b] = static.gain
+        if dynamics.fading or scenario.selective_fading:
+            self._power[b] = fading_power(origin.word, self._shape).ravel()
+        if dynamics.fading:
+            # Noise is the same in every direction, so any first phase gives the same powers.
+            self._amplitude[b, :, 0], self._amplitude[b, :, 1] = np.sqrt(self._power[b]), 0.0
+        return origin
+
+    def advance(self) -> None:
+        """Let one step of time pass in every world."""
+        dynamics = self.dynamics
+        switch_on = dynamics.on_share * (1 - dynamics.demand_correlation)
+        chances = switch_on, switch_on + dynamics.demand_correlation
+        processes.change(self.state, self.walkers, self._amplitude, self._power, *chances)
+        self._networks.clear()
+        if dynamics.stride_m > 0 or self._traced:
+            self.walkers["to_go"] = dynamics.stride_m
+            self._move(slice(0, len(self.state)))
+            self._stale = True
+
+    def write(self, tables: Tables, rows: Ints) -> None:
+        """Set all that changes in `rows` of a batch's tables."""
+        parts = self.walkers, self._shadowed_gains(), self._power, self._noise
+        processes.write_tables(rows, *parts, tables.gain, tables.users)
+
+    def network(self, b: int) -> Network:
+        """World b's network of this step. Later steps leave it as it is."""
+        if b not in self._networks:
+            walkers, power = self.walkers[b], self._power[b].reshape(self._shape)
+            shadowed = self._shadowed_gains()[b]
+            gain = (shadowed[:, :, None] if power.ndim == 3 else shadowed) * power
+            demand = walkers["demand"] * (walkers["on"] & walkers["present"])
+            self._networks[b] = _changed(self.origins[b].static, gain, demand, self._user_xy(b))
+        return self._networks[b]
+
+    def _move(self, rows: slice) -> None:
+        state = self.state[rows], self.walkers[rows], self._queues[rows]
+        while (short := processes.walk(*state, float(self.dynamics.speed_mps))) >= 0:
+            b = rows.start + short
+            self._queues[b], self.state["taken"][b] = self.origins[b].waypoints(_QUEUE), 0
+        for b in self._traced:
+            if rows.start <= b < rows.stop and (trace := self.origins[b].scenario.trace):
+                now = trace.start_s + int(self.state["step"][b]) * self.dynamics.step_s
+                processes.replay(trace.first, trace.time_s, trace.xy, now, self.walkers[b])
+
+    def _user_xy(self, rows: int | slice) -> Floats:
+        return np.stack([self.walkers["x"][rows], self.walkers["y"][rows]], axis=-1)
+
+    def _shadowed_gains(self) -> Floats:
+        if self._stale and self._plain:
+            self._shadowed, _ = inverse_square(
+                as_seed(0), self._cell_xy, self._user_xy(slice(None))
+            )
+        elif self._stale:
+            for b, origin in self.origins.items():
+                gain = origin.scenario.parts.propagation.gain
+                self._shadowed[b] = gain(origin.word, self._cell_xy[b], self._user_xy(b))
+        self._stale = False
+        return self._shadowed
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_networks": {}}
 
 
 class World:
@@ -29,63 +179,36 @@ class World:
             dynamics = Dynamics()
         if not isinstance(dynamics, Dynamics):
             raise ValueError(f"dynamics must be a Dynamics, not {type(dynamics).__name__}")
-        self.scenario = make_scenario(scenario)
-        self.dynamics = dynamics
-        self.step = 0
-        self._seed = as_seed(seed)
-        self._static = static = make_network(self.scenario, seed)
-        assert static.cell_xy is not None
-        assert static.user_xy is not None
-        self._cell_xy = static.cell_xy
-        parts = self.scenario.parts
-        area = parts.placement.area(static.cell_xy, static.user_xy)
-        self._movement = Movement(area, self._seed, dynamics.stride_m, static.user_xy)
-        self.bounds = self._movement.bounds
-        self._fading = None
-        if dynamics.fading:
-            correlation = dynamics.amplitude_correlation(parts.frequency_hz)
-            self._fading = Fading(self._seed, static.gain.shape, correlation)
-        elif self.scenario.selective_fading:
-            self._fading = Fading(self._seed, static.gain.shape, 1.0)
-        self._activity = Activity(self._seed, static.n_users, dynamics)
-        self.expected_weighted_demand = dynamics.on_share * float(static.weight @ static.demand)
-        self._shadowed: Floats | None = None if self.scenario.selective_fading else static.gain
-        self._network: Network | None = None
+        self.scenario, self.dynamics, self.step = make_scenario(scenario), dynamics, 0
+        self._worlds = Worlds(1, self.scenario, dynamics)
+        origin = self._worlds.begin(0, self.scenario, seed)
+        self.bounds = origin.bounds
+        self.expected_weighted_demand = expected_weighted_demand(origin, dynamics)
 
     def advance(self) -> None:
         """Let one step of time pass."""
         self.step += 1
-        self._network = None
-        if self.dynamics.stride_m > 0:
-            self._movement.advance()
-            self._shadowed = None
-        if self._fading is not None:
-            self._fading.advance(self.step)
-        self._activity.advance(self.step)
+        self._worlds.advance()
 
     @property
     def velocity(self) -> Floats:
-        """(N, 2) in m/s: each user's speed, towards its next waypoint."""
-        return self._movement.heading * float(self.dynamics.speed_mps)
+        """(N, 2) in m/s: towards each user's next waypoint, or its next sample of a trace."""
+        walkers = self._worlds.walkers[0]
+        return np.stack([walkers["velocity_x"], walkers["velocity_y"]], axis=1)
 
     @property
     def network(self) -> Network:
         """The network of this step. Later steps leave it as it is."""
-        if self._network is None:
-            user_xy = self._movement.xy.copy()
-            if self._shadowed is None:
-                propagation = self.scenario.parts.propagation
-                self._shadowed = propagation.gain(self._seed, self._cell_xy, user_xy)
-            gain = self._shadowed
-            if self._fading is not None:
-                power = self._fading.power
-                gain = (gain[:, :, None] if power.ndim == 3 else gain) * power
-            demand = self._static.demand * self._activity.on
-            self._network = _changed(self._static, np.ascontiguousarray(gain), demand, user_xy)
-        return self._network
+        return self._worlds.network(0)
 
-    def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_network": None}
+
+def expected_weighted_demand(origin: Origin, dynamics: Dynamics) -> float:
+    """Of a step. On a trace, each user counts for the share of the time that it is there."""
+    weight, trace = origin.static.weight, origin.scenario.trace
+    if trace is not None:
+        stay = trace.time_s[trace.first[1:] - 1] - trace.time_s[trace.first[:-1]]
+        weight = weight * (stay + dynamics.step_s) / (trace.end_s - trace.start_s + dynamics.step_s)
+    return dynamics.on_share * float(weight @ origin.static.demand)
 
 
 def _changed(network: Network, gain: Floats, demand: Floats, user_xy: Floats) -> Network:

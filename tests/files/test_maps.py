@@ -249,7 +249,7 @@ def test_a_layer_is_chosen(layer, clean):
 
 def test_a_missing_extra_is_named(write, monkeypatch):
     monkeypatch.setitem(sys.modules, "pyogrio.raw", None)
-    with pytest.raises(ValueError, match=r"GeoPackage needs the extra gis: pip install"):
+    with pytest.raises(ValueError, match=r"GeoPackage needs the extra \"gis\": pip install"):
         read_layout(write(b"SQLite format 3\0" + bytes(99)))
 
 

@@ -130,7 +130,7 @@ def test_saving_goes_by_the_suffix_and_leaves_nothing_else(tmp_path):
     figure = plot_network(NETWORK)
     save_figure(figure, tmp_path / "map.PNG", dpi=30)
     save_figure(figure, tmp_path / "map.pdf")
-    with pytest.raises(ValueError, match=r"ends in \.png"):
+    with pytest.raises(ValueError, match=r"must end in \.png"):
         save_figure(figure, tmp_path / "map.doc")
     assert {path.name for path in tmp_path.iterdir()} == {"map.PNG", "map.pdf"}
     with Image.open(tmp_path / "map.PNG") as image:

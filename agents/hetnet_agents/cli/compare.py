@@ -1,18 +1,20 @@
 """`hetnet compare`."""
 
-from collections.abc import Sequence
 from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
-from typer import Option
+from typer import Context, Option
 
 from hetnet_agents.cli.options import (
+    GainChoice,
     JsonOption,
     NetworkOption,
     ScenarioChoice,
     choose_agents,
     refuse_count,
+    with_gain_flags,
     with_scenario_flags,
 )
 from hetnet_agents.cli.output import check_output, print_table, progress, say
@@ -22,8 +24,10 @@ PRINTED = {"table": ".txt", "csv": ".csv", "markdown": ".md", "latex": ".tex", "
 
 
 @with_scenario_flags
+@with_gain_flags
 def compare(
     choice: ScenarioChoice,
+    context: Context,
     agent: Annotated[
         list[str] | None,
         Option(
@@ -69,17 +73,20 @@ def compare(
         Option(metavar="FILE", help=f"Also save as {', '.join(FORMATS)}. Repeatable."),
     ] = None,
     plot: Annotated[Path | None, Option(metavar="FILE", help="Save the plots.")] = None,
+    *,
+    gains: GainChoice | None,
 ) -> None:
     """Run agents on the same test networks, and print a table of the results."""
     from hetnet_agents.adapters.ids import STATIC, kind_of
+    from hetnet_agents.cli.sources import choose_source
     from hetnet_agents.evaluation.episodes import Episodes
-    from hetnet_agents.evaluation.networks import Networks
+    from hetnet_agents.evaluation.networks import Networks, networks_task
     from hetnet_agents.evaluation.results import as_text
     from hetnet_agents.evaluation.run import run
     from hetnet_agents.registry import QUICK_AGENTS
     from hetnet_agents.seeds import held_out_seeds
     from hetnet_gym import make_network, sortinghat
-    from hetnet_gym.toolkit import integer, one_of
+    from hetnet_gym.toolkit import GivenNetworks, integer, one_of
 
     if as_json and form not in (None, "json"):
         raise ValueError(f"--json and --format {form} cannot go together")
@@ -90,21 +97,19 @@ def compare(
     refuse_count("--network", network, "--networks ")
     kind = kind_of(env)
     agents = choose_agents(kind, agent or QUICK_AGENTS[kind], seed, env)
-    count = integer("networks" if kind == STATIC else "episodes", networks)
-    cases: Sequence[Any] = held_out_seeds(count, validation)
-    if network is None:
-        task = (
-            Networks(choice.build(env))
-            if kind == STATIC
-            else Episodes(choice.name, **choice.overrides)
-        )
-    elif kind == STATIC:
-        from hetnet_gym.files import load_network
-
-        choice.refuse_beside("--network")
-        task, cases = Networks(None), [load_network(network)]
+    task: Networks | Episodes
+    if kind == STATIC:
+        source = choose_source(choice, env, network, gains)
+        if isinstance(source, GivenNetworks):
+            source = source.split()[1] if validation else source
+            if getattr(context.get_parameter_source("networks"), "name", None) != "DEFAULT":
+                source = replace(source, members=source.members[:networks])
+        task, cases = networks_task(source, networks, validation)
+    elif network is None and gains is None:
+        task = Episodes(choice.name, **choice.overrides)
+        cases = held_out_seeds(integer("episodes", networks), validation)
     else:
-        raise ValueError(f"{kind} needs a scenario, so --network cannot go with it")
+        raise ValueError(f"{kind} needs a scenario, so --network and --gains cannot go with it")
 
     if jobs not in (None, 1):
         # Compiled here, once and announced, the solvers reach the workers through the cache.

@@ -7,12 +7,9 @@ from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, cast
+from typing import Annotated, Any
 
 from typer import Option
-
-if TYPE_CHECKING:
-    from hetnet_gym.scenarios import Scenario
 
 JsonOption = Annotated[bool, Option("--json", metavar="", help="Print JSON, and nothing else.")]
 EnvOption = Annotated[
@@ -21,7 +18,11 @@ EnvOption = Annotated[
 ]
 NetworkOption = Annotated[
     Path | None,
-    Option("--network", metavar="FILE", help="A saved network, in place of a scenario."),
+    Option(
+        "--network",
+        metavar="FILE",
+        help="A saved network or a folder of them, in place of a scenario.",
+    ),
 ]
 
 # By the name of the setting: its flag, type, placeholder and help.
@@ -31,7 +32,7 @@ _SCENARIO_FLAGS: dict[str, tuple[str, Any, str, str]] = {
         str,
         "NAME|FILE",
         "paper-ofdma (the default), paper-cdma, paper-backhaul, 3gpp-hetnet, 3gpp-urban, "
-        "or a TOML file.",
+        "a TOML file, or a folder of saved networks.",
     ),
     "n_channels": ("--channels", str, "K", "The number of subchannels; none is CDMA."),
     "settings": ("--set", list[str], "NAME=VALUE", "Any setting, such as n_users=50. Repeatable."),
@@ -39,6 +40,10 @@ _SCENARIO_FLAGS: dict[str, tuple[str, Any, str, str]] = {
 _LAYOUT_FLAGS: dict[str, tuple[str, Any, str, str]] = {
     "cells": ("--cells", str, "FILE", "Cell sites: CSV, xlsx, JSON, KML, GIS or .mat."),
     "users": ("--users", str, "FILE", "Users; by default they are drawn from the seed."),
+    "trace": ("--trace", str, "FILE", "Users who move: id, time and position, or SUMO's output."),
+    "span": ("--span", str, "FROM,TO", "A part of the trace, in seconds or as dates."),
+    "trace_columns": ("--trace-columns", str, "ROLE=COLUMN,...", "What the trace's columns hold."),
+    "trace_sheet": ("--trace-sheet", str, "NAME", "The trace's sheet."),
     "around": ("--around", str, "LAT,LON", "Keep only what lies near this point."),
     "radius_m": ("--radius", float, "METRES", "How near, for --around."),
     "columns": ("--columns", str, "ROLE=COLUMN,...", "What the cells' columns hold: lat=N,lon=E."),
@@ -77,14 +82,6 @@ class ScenarioChoice:
     name: str | None
     overrides: dict[str, Any]
 
-    def build(self, env_id: str | None = None) -> "Scenario":
-        """Where no scenario is named: the recipe for a layout file, or else `env_id`'s default."""
-        from hetnet_agents.adapters.ids import find_spec
-        from hetnet_gym.toolkit import make_source
-
-        pairing_only = env_id is not None and find_spec(env_id).kwargs.get("choose") == "cell"
-        return cast("Scenario", make_source(self.name, self.overrides, pairing_only))
-
     def refuse_beside(self, flag: str) -> None:
         """Raise if anything was chosen, since `flag` would have it ignored."""
         if self.name is not None or self.overrides:
@@ -111,7 +108,8 @@ def with_scenario_flags(command: Callable[..., None]) -> Callable[..., None]:
             refuse_count(f"--{name}", given[name], f"--set n_{name}=")
         if scenario and Path(scenario).suffix.lower() != ".toml" and Path(scenario).is_file():
             raise ValueError(
-                f"--scenario takes a name or a TOML file; for sites, --cells {scenario}"
+                f"--scenario takes a name, a TOML file or a folder; for sites, --cells {scenario}, "
+                "and for gains, --gains"
             )
         command(ScenarioChoice(scenario, overrides), **arguments)
 

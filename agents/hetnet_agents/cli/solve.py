@@ -49,9 +49,9 @@ def solve(
 ) -> None:
     """Solve one network with one agent."""
     from hetnet_agents.adapters.ids import STATIC
-    from hetnet_agents.cli.gains import network_of_gains
+    from hetnet_agents.cli.sources import choose_network
     from hetnet_agents.evaluation.networks import run_agent
-    from hetnet_gym import files, make_network
+    from hetnet_gym import files
 
     check_output(plot, PICTURE_FORMATS)
     check_output(save_network)
@@ -61,15 +61,7 @@ def solve(
     if len(set(named)) < len(named):
         raise ValueError(f"{max(named, key=named.count)} is named twice, and would be overwritten")
     (player,) = choose_agents(STATIC, [agent], seed, env).values()
-    if network is not None:
-        choice.refuse_beside("--network")
-        if gains is not None:
-            raise ValueError("--network holds a whole network, so --gains cannot go with it")
-        problem = files.load_network(network)
-    elif gains is not None:
-        problem = network_of_gains(gains, choice, seed)
-    else:
-        problem = make_network(choice.build(env), seed)
+    problem = choose_network(choice, env, network, gains, seed)
 
     allocation, outcome = run_agent(player, problem, warm=False)
     if save_network is not None:

@@ -9,10 +9,12 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Option
 
 from hetnet_agents.cli.options import (
+    GainChoice,
     JsonOption,
     ScenarioChoice,
     choose_agents,
     parse_settings,
+    with_gain_flags,
     with_scenario_flags,
 )
 from hetnet_agents.cli.output import print_json, print_table, progress, say
@@ -24,6 +26,7 @@ _OWN_FLAGS = ("folder", "scenario", "steps", "seed", "env_id", "imitate", "progr
 
 
 @with_scenario_flags
+@with_gain_flags
 def train(
     choice: ScenarioChoice,
     output: Annotated[
@@ -48,12 +51,15 @@ def train(
         Option(metavar="NAME=VALUE", help="A training setting, such as rounds=4. Repeatable."),
     ] = None,
     as_json: JsonOption = False,
+    *,
+    gains: GainChoice | None,
 ) -> None:
     """Train a policy. The same command again resumes an interrupted run."""
     from hetnet_agents.learning.extra import require_train_extra
 
     require_train_extra("hetnet train")
     from hetnet_agents.adapters.ids import STATIC, kind_of
+    from hetnet_agents.cli.sources import choose_source
     from hetnet_agents.learning import training
 
     settings = parse_settings(option or ())
@@ -65,7 +71,9 @@ def train(
         settings["imitate"] = choose_agents(STATIC, [imitate], seed, None)
     first: Any = choice.name
     if (kind := kind_of(env)) == STATIC:
-        first = choice.build(env)
+        first = choose_source(choice, env, None, gains)
+    elif gains is not None:
+        raise ValueError(f"{kind} needs a scenario, so --gains cannot go with it")
     else:
         settings |= choice.overrides
     scenarios, name = [first, *(mix or ())], first.name if kind == STATIC else "online"

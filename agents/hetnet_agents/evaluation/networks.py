@@ -17,9 +17,10 @@ from hetnet_agents.agents import Agent, checked_allocation
 from hetnet_agents.evaluation.results import Paired, Statistic, read_numbers
 from hetnet_agents.evaluation.statistics import jain_index, known, mean, percentile
 from hetnet_agents.evaluation.tables import Column
+from hetnet_agents.seeds import held_out_seeds
 from hetnet_gym import Allocation, Network, Scenario, make_network
 from hetnet_gym.scenarios import describe
-from hetnet_gym.toolkit import Floats, tables_of
+from hetnet_gym.toolkit import Floats, Source, integer, tables_of
 
 # A user with less than this share of its demand is left with nothing: solvers stop short of 0.
 NOTHING = 1e-3
@@ -145,6 +146,12 @@ class Networks:
     def play(self, agents: Sequence[Agent], case: Any) -> list[Outcome]:
         network = case if self.scenario is None else make_network(self.scenario, case)
         return [_try_agent(agent, network) for agent in agents]
+
+
+def networks_task(source: Source, count: int, validation: bool) -> tuple[Networks, Any]:
+    """The task and its cases: all given networks, or else `count` held-out seeds."""
+    seeds = held_out_seeds(integer("networks", count), validation)
+    return (Networks(source), seeds) if isinstance(source, Scenario) else (Networks(None), source)
 
 
 def run_agent(agent: Agent, network: Network, *, warm: bool = True) -> tuple[Allocation, Outcome]:

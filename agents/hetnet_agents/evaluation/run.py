@@ -1,6 +1,5 @@
 """Running agents on the same networks, or in the same episodes."""
 
-import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
 from typing import Any, ClassVar, Protocol
@@ -10,12 +9,11 @@ import joblib
 from hetnet_agents.adapters.ids import ONLINE, STATIC
 from hetnet_agents.agents import Agent
 from hetnet_agents.evaluation.episodes import Episodes, OnlineComparison
-from hetnet_agents.evaluation.networks import Comparison, Networks
+from hetnet_agents.evaluation.networks import Comparison, networks_task
 from hetnet_agents.registry import QUICK_AGENTS, labelled, make
 from hetnet_agents.seeds import held_out_seeds
-from hetnet_gym import Network, Scenario
 from hetnet_gym.scenarios import ScenarioLike
-from hetnet_gym.toolkit import integer, make_source
+from hetnet_gym.toolkit import SourceLike, integer, make_source
 
 Agents = str | Agent | Iterable[str | Agent] | Mapping[str, str | Agent]
 
@@ -39,7 +37,7 @@ class Task(Protocol):
 def run(
     task: Task,
     agents: object,
-    cases: Sequence[Any],
+    cases: Iterable[Any],
     seed: int = 0,
     jobs: int = 1,
     progress: Callable[[], object] | None = None,
@@ -64,7 +62,7 @@ def run(
 
 def compare(
     agents: Agents = QUICK_AGENTS[STATIC],
-    scenario: str | os.PathLike[str] | Scenario | Network | Sequence[Network] | None = None,
+    scenario: SourceLike | None = None,
     networks: int = 100,
     *,
     seed: int = 0,
@@ -79,9 +77,9 @@ def compare(
 
     Args:
         agents: Names or agents, or a dict of them by label.
-        scenario: A name, a Scenario or a TOML file to draw networks from; or one Network or a
-            list of them, each of which is solved once. By default `paper-ofdma`, or with `cells`
-            the recipe for a layout file.
+        scenario: A name, a Scenario or a TOML file to draw networks from. By default `paper-ofdma`,
+            or with `cells` the recipe for a layout file. Or one's own networks, each solved once:
+            a Network, a list, a folder of saved ones or a stack of gains.
         networks: How many to draw. Network i has the seed 2**40 + i.
         seed: The seed of the agents that are given by name.
         validation: Draw validation networks, with seeds 2**41 + i, as for tuning an agent.
@@ -91,17 +89,7 @@ def compare(
         progress: Called after each network.
         overrides: Settings of the scenario, as for `make_network`.
     """
-    cases: Sequence[Any] = held_out_seeds(integer("networks", networks), validation)
-    if not isinstance(scenario, str | os.PathLike | Scenario | None):
-        cases = list(scenario) if isinstance(scenario, Sequence) else [scenario]
-        if not cases or not all(isinstance(network, Network) for network in cases):
-            raise ValueError(
-                "scenario must be a name, a Scenario, a TOML file, a Network or a list of "
-                f"Networks, not {type(scenario).__name__}"
-            )
-        scenario = cases[0]
-    source = make_source(scenario, overrides)
-    task = Networks(source if isinstance(source, Scenario) else None)
+    task, cases = networks_task(make_source(scenario, overrides), networks, validation)
     comparison: Comparison = run(task, agents, cases, seed, jobs, progress)
     return comparison
 

@@ -113,8 +113,11 @@ def _difference(old: Any, new: Any, name: str) -> str | None:
         found = (_difference(old.get(key), new.get(key), key) for key in old | new)
     elif isinstance(old, list) and isinstance(new, list) and len(old) == len(new):
         found = (_difference(a, b, name) for a, b in zip(old, new, strict=True))
-    elif name == "layout_sha256":
-        return None if old == new else "other contents in its layout files"
+    elif name.endswith("_sha256"):
+        other = (
+            "other contents in its layout files" if name == "layout_sha256" else "other networks"
+        )
+        return None if old == new else other
     elif isinstance(old, list | dict):
         return f"other {name}"
     else:

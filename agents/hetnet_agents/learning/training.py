@@ -15,8 +15,8 @@ from hetnet_agents.learning.curve import Point
 from hetnet_agents.learning.online.fitting import Fitting
 from hetnet_agents.learning.runs import LOG_FOLDER, Run, one_thread
 from hetnet_agents.learning.sequential.ppo import Ppo
-from hetnet_gym.scenarios import ScenarioLike
-from hetnet_gym.toolkit import integer
+from hetnet_gym import Network
+from hetnet_gym.toolkit import SourceLike, integer
 
 
 class Method(Protocol):
@@ -44,7 +44,7 @@ METHODS: dict[str, type[Ppo | Fitting]] = {STATIC: Ppo, ONLINE: Fitting}
 
 def train(
     folder: str | os.PathLike[str],
-    scenario: ScenarioLike | Sequence[ScenarioLike] = "paper-ofdma",
+    scenario: SourceLike | Sequence[SourceLike] = "paper-ofdma",
     steps: int = Ppo.DEFAULT_STEPS,
     *,
     env_id: str | None = None,
@@ -60,7 +60,7 @@ def train(
 
     Args:
         folder: For the policy, the checkpoint, the learning curve and TensorBoard's logs.
-        scenario: A name, a Scenario or a TOML file; or a list of them, which share the episodes.
+        scenario: As for the environment; or a list of such, which share the episodes.
         steps: Environment steps in all, imitation included, rounded up to whole rollouts.
         env_id: By default the sequential environment that chooses all there is to choose.
         imitate: An agent, its name or `{label: agent}`, to imitate for the first `imitation_steps`.
@@ -69,7 +69,10 @@ def train(
         settings: Those of docs/learning.md, such as `seed`; online, the environment's too.
     """
     steps = integer("steps", steps)
-    scenarios = scenario if isinstance(scenario, list | tuple) else [scenario]
+    several = isinstance(scenario, list | tuple) and not any(
+        isinstance(n, Network) for n in scenario
+    )
+    scenarios: Any = scenario if several else [scenario]
     if not scenarios:
         raise ValueError("scenario must list at least one scenario")
     method: Method = METHODS[kind_of(env_id)](scenarios, env_id, imitate, **settings)

@@ -1,6 +1,7 @@
 """How the sequential policy learns: PPO on the native vector environment, after any imitation."""
 
 import math
+import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass, fields
 from pathlib import Path
@@ -22,9 +23,9 @@ from hetnet_agents.learning.sequential.imitation import imitate
 from hetnet_agents.learning.sequential.mixture import Mixture
 from hetnet_agents.learning.sequential.validation import Validation
 from hetnet_agents.registry import labelled
-from hetnet_gym import Scenario, make_network, make_scenario
+from hetnet_gym import Scenario, make_network
 from hetnet_gym.scenarios import describe
-from hetnet_gym.toolkit import integer, number, one_of
+from hetnet_gym.toolkit import Source, integer, make_source, number, one_of
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -78,32 +79,35 @@ class Ppo:
             raise ValueError(
                 f"scenario must list 1 to envs={s.envs} scenarios, not {len(scenarios)}"
             )
-        scenarios = [make_scenario(one) for one in scenarios]
+        sources = [_split(make_source(one, {}), s.validation_networks) for one in scenarios]
+        scenarios = [one if isinstance(one, Scenario) else one[0] for one, _ in sources]
         env_id = None if env_id is None else sequential_id(env_id)
         label, self.teacher = (
             (None, None) if imitate is None else _teacher(imitate, s.seed, scenarios)
         )
-        self.envs = [
-            (env_id or default_env(one), {"scenario": one, "rounds": s.rounds, "baseline": None})
-            for one in scenarios
+        envs = [
+            (env_id or default_env(one), {"scenario": source, "rounds": s.rounds, "baseline": None})
+            for one, (source, _) in zip(scenarios, sources, strict=True)
         ]
         shares = [len(share) for share in np.array_split(range(s.envs), len(scenarios))]
-        parts = [
-            SB3VecEnv(i, n, **kwargs) for (i, kwargs), n in zip(self.envs, shares, strict=True)
+        parts = [SB3VecEnv(i, n, **kwargs) for (i, kwargs), n in zip(envs, shares, strict=True)]
+        self.held_out = [
+            (i, kwargs | {"scenario": held})
+            for (i, kwargs), (_, held) in zip(envs, sources, strict=True)
         ]
         self.env = Mixture(parts, s.optimism)
         # Every checkpoint starts new episodes, so there has to be room for whole ones between.
         longest = s.rounds * max(one.n_users for one in scenarios)
         self.stretch = self.round_up(max(longest * s.envs, s.checkpoint_steps))
-        self.title = ", ".join(one.name for one in scenarios)
+        self.title = ", ".join(source.name for source, _ in sources)
         self.settings = asdict(s) | {"env_id": env_id, "imitate": label}
-        self.settings["scenario"] = [describe(one) for one in scenarios]
+        self.settings["scenario"] = [_describe(*pair) for pair in sources]
 
     def round_up(self, steps: int) -> int:
         return math.ceil(steps / (self.s.rollout * self.s.envs)) * self.s.rollout * self.s.envs
 
     def begin(self, steps: int, logger: Logger) -> tuple[torch.nn.Module, torch.optim.Optimizer]:
-        self.validation = Validation(self.envs, self.s.validation_networks)
+        self.validation = Validation(self.held_out, self.s.validation_networks)
         self.model = _make_model(self.env, self.s, steps, logger)
         self.policy = cast(CandidatePolicy, self.model.policy)
         return self.policy, self.policy.optimizer
@@ -138,6 +142,21 @@ class _Progress(BaseCallback):
         return True
 
 
+def _split(source: Source, most: int) -> tuple[Source, Source]:
+    """What to train on, and what to validate on. A scenario has other seeds for that."""
+    return (source, source) if isinstance(source, Scenario) else source.split(most)
+
+
+def _describe(source: Source, held_out: Source) -> dict[str, Any]:
+    if isinstance(source, Scenario) or isinstance(held_out, Scenario):
+        return describe(cast(Scenario, source))
+    kept = held_out.describe()
+    warnings.warn(
+        f"keeping {kept['networks']} of {source.name} apart, for validation", stacklevel=4
+    )
+    return source.describe() | {"validation": kept}
+
+
 def _make_model(env: Mixture, s: Settings, steps: int, logger: Logger) -> MaskablePPO:
     model: MaskablePPO = MaskablePPO(
         CandidatePolicy,
@@ -159,12 +178,12 @@ def _make_model(env: Mixture, s: Settings, steps: int, logger: Logger) -> Maskab
     return model
 
 
-def _teacher(imitate: object, seed: int, scenarios: Sequence[Scenario]) -> tuple[str, Agent]:
+def _teacher(imitate: object, seed: int, scenarios: Sequence[Any]) -> tuple[str, Agent]:
     """The agent to imitate, and its label. It is tried at once, so that a refusal comes early."""
     agents = labelled(STATIC, imitate, seed)
     if len(agents) != 1:
         raise ValueError(f"imitate must be one agent, not {len(agents)}")
     ((label, agent),) = agents.items()
     for scenario in scenarios:
-        agent.allocate(make_network(scenario, 0))
+        agent.allocate(make_network(scenario, 0) if isinstance(scenario, Scenario) else scenario)
     return label, agent

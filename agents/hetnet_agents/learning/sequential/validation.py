@@ -9,17 +9,18 @@ import numpy as np
 from hetnet_agents.learning.curve import Point, measure
 from hetnet_agents.learning.sequential.scorer import Scorer
 from hetnet_agents.seeds import VALIDATION_SEED
-from hetnet_gym.toolkit import HetNetVectorEnv
+from hetnet_gym.toolkit import GivenNetworks, HetNetVectorEnv
 
 
 class Validation:
-    """The first `networks` validation networks of each of `envs`, given as (id, arguments)."""
+    """The first `networks` validation networks of each of `envs`, or all that it is given."""
 
     def __init__(self, envs: Sequence[tuple[str, Mapping[str, Any]]], networks: int) -> None:
-        self.envs = [
-            cast(HetNetVectorEnv, gymnasium.make_vec(env_id, networks, **arguments))
-            for env_id, arguments in envs
-        ]
+        self.envs: list[HetNetVectorEnv] = []
+        for env_id, arguments in envs:
+            source = arguments["scenario"]
+            count = len(source) if isinstance(source, GivenNetworks) else networks
+            self.envs.append(cast(HetNetVectorEnv, gymnasium.make_vec(env_id, count, **arguments)))
         experts = []
         for env in self.envs:
             env.reset(seed=VALIDATION_SEED)
