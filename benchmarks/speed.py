@@ -5,6 +5,7 @@ python benchmarks/speed.py [SECTION ...]
 """
 
 import argparse
+import multiprocessing
 import os
 import resource
 import subprocess
@@ -15,10 +16,12 @@ import tracemalloc
 from pathlib import Path
 
 import gymnasium
+import numpy as np
 from timing import calling, interleaved, random_assignments, stepping
 
-from hetnet_agents import make_agent
+from hetnet_agents.baselines.rules import nearest_assignment
 from hetnet_gym import allocate_power, make_network, sortinghat
+from hetnet_gym.plots.style import PALETTE, Picture, save_figure, styled
 
 PAIRING, JOINT = "hetnet/PairingSequential-v0", "hetnet/JointSequential-v0"
 ONLINE = "hetnet/Online-v0"
@@ -46,9 +49,9 @@ def report(what, first, second, unit, at_least=None, at_most=None):
         verdict = f"at least {at_least}: {'met' if ratio >= at_least else 'MISSED'}"
     if at_most is not None:
         verdict = f"at most {at_most}: {'met' if ratio <= at_most else 'MISSED'}"
-    scale = {"µs": 1e6, "ms": 1e3, "s": 1, "MB": 1e-6}[unit]
+    scale = {"µs": 1e6, "ms": 1e3, "s": 1, "MB": 1e-6, "": 1}[unit]
     both = f"{first * scale:,.2f} / {second * scale:,.2f} {unit}"
-    print(f"{what:<58}{both:>28}{ratio:>10.2f}   {verdict}", flush=True)
+    print(f"{what:<58}{both:>28}{ratio:>10.3f}   {verdict}", flush=True)
 
 
 def networks(scenario, count, **overrides):
@@ -58,9 +61,7 @@ def networks(scenario, count, **overrides):
 def solvers(repeats):
     for scenario, count, target in (("paper-cdma", 50, 100), ("paper-ofdma", 15, 200)):
         drawn = networks(scenario, count)
-        nearest = [
-            (n, a.cell, a.channel) for n in drawn for a in [make_agent("nearest").allocate(n)]
-        ]
+        nearest = [(network, *nearest_assignment(network, 0)) for network in drawn]
         for kind, cases in (("random", random_assignments(drawn)), ("nearest", nearest)):
             jobs = {
                 "ecos": calling(allocate_power, cases, solver="ecos"),
@@ -110,6 +111,108 @@ def scaling(repeats):
         jobs = {k: calling(sortinghat, [(network,) for network in v]) for k, v in sizes.items()}
         seconds = interleaved(jobs, repeats)
         report(f"SortingHat, {scenario}: tenfold / default", *seconds.values(), "ms", None, 100)
+
+
+def city(n_users, seed=0):
+    return make_network("3gpp-hetnet", seed, n_users=n_users, n_cells=18 * n_users // 100)
+
+
+def fast(repeats):
+    """The two solvers on large networks, with a picture. Most of its ten minutes are "native"."""
+    seconds = {}
+    for solver in ("native", "fast"):
+        sortinghat(city(100), solver=solver)
+    for n_users, count, targets in (
+        (100, 20, ()),
+        (300, 6, ()),
+        (1000, 4, (5, 15)),
+        (2000, 2, (20, 60)),
+    ):
+        drawn = [city(n_users, seed) for seed in range(count)]
+        nearest = [(network, *nearest_assignment(network, 0)) for network in drawn]
+        jobs = {
+            "Power step, random": (allocate_power, random_assignments(drawn), 0),
+            "Power step, nearest": (allocate_power, nearest, 0),
+            "SortingHat": (sortinghat, [(network,) for network in drawn], 1),
+        }
+        for what, (function, cases, which) in jobs.items():
+            throughput = {}
+            for solver in ("native", "fast"):
+                begun = time.process_time()
+                throughput[solver] = sum(
+                    function(*case, solver=solver).throughput for case in cases
+                )
+                seconds.setdefault((what, solver), {})[n_users] = (
+                    time.process_time() - begun
+                ) / count
+            if targets:
+                times = (seconds[what, solver][n_users] for solver in throughput)
+                report(f"{what}, {n_users:,} users: native / fast", *times, "ms", targets[which])
+                report(
+                    "    its throughput: fast / native", *reversed(throughput.values()), "", 0.985
+                )
+    small, (large, peak) = (
+        np.mean([in_a_process(1000, seed)[0] for seed in range(4)]),
+        in_a_process(10_000),
+    )
+    seconds["SortingHat", "fast"][10_000] = large
+    report("SortingHat, fast: 10,000 / 1,000 users", large, small, "s", at_most=40)
+    report("    its peak memory / 2 GB", peak, 2e9, "MB", at_most=1)
+    draw_times({key: times for key, times in seconds.items() if "random" not in key[0]})
+
+
+def in_a_process(n_users, seed=0):
+    """The CPU seconds of a fast SortingHat, and the peak memory of its process."""
+    with multiprocessing.get_context("spawn").Pool(1) as pool:
+        return pool.apply(time_and_peak, (n_users, seed))
+
+
+def time_and_peak(n_users, seed):
+    sortinghat(city(100), solver="fast")
+    network, begun = city(n_users, seed), time.process_time()
+    sortinghat(network, solver="fast")
+    return time.process_time() - begun, 1024 * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+
+
+def draw_times(seconds, path="solver-times.png"):
+    with styled():
+        ax = Picture((6.4, 4), layout="constrained").subplots()
+        for (what, solver), times in seconds.items():
+            look = {"color": PALETTE[solver == "fast"], "ls": "-" if what == "SortingHat" else "--"}
+            ax.loglog(
+                list(times),
+                list(times.values()),
+                marker="o",
+                ms=4,
+                label=f"{what}, {solver}",
+                **look,
+            )
+        ax.set(xlabel="users of 3gpp-hetnet, on 10 subchannels", ylabel="CPU seconds")
+        ax.grid()
+        ax.legend()
+        save_figure(ax.figure, path, dpi=110)
+    print(f"wrote {path}")
+
+
+def moves(repeats):
+    """Steps with `solver="fast"`."""
+    for what, size, count, target in (
+        ("paper-ofdma", {}, 2_000, 1.5),
+        ("3gpp-hetnet", {"scenario": "3gpp-hetnet"}, 400, 4),
+        ("90 cells, 250 users", {"n_cells": 90, "n_users": 250, "side": 316}, 500, 15),
+    ):
+        envs = {
+            s: gymnasium.make(JOINT, solver=s, baseline=None, **size) for s in ("native", "fast")
+        }
+        seconds = interleaved({s: stepping(env, count) for s, env in envs.items()}, repeats)
+        report(f"Step, {what}: native / fast", *seconds.values(), "µs", at_least=target)
+    online = gymnasium.make_vec(ONLINE, 64, solver="fast", baseline=None)
+    jobs = {
+        "CartPole": stepping(gymnasium.make("CartPole-v1"), 20_000),
+        "online": stepping(online, 101),
+    }
+    seconds = interleaved(jobs, repeats)
+    report("Step: CartPole-v1 / Online-v0, 64 at once, fast", *seconds.values(), "µs", 0.12)
 
 
 def peak_bytes(**size):
@@ -168,7 +271,9 @@ def start(repeats):
 
 
 def main():
-    sections = {f.__name__: f for f in (solvers, steps, threads, scaling, memory, start)}
+    sections = {
+        f.__name__: f for f in (solvers, steps, threads, scaling, fast, moves, memory, start)
+    }
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("section", nargs="*", help=f"any of {', '.join(sections)}; by default all")
     parser.add_argument("--repeats", type=int, default=7)

@@ -33,6 +33,11 @@ def subroutine(function: F) -> F:
     return cast(F, register_jitable(forceinline=True, **_OPTIONS)(function))
 
 
+def procedure(function: F) -> F:
+    """Compile a long function once, for compiled code to call from several places."""
+    return cast(F, register_jitable(forceinline=False, **_OPTIONS)(function))
+
+
 def record_type(fields: list[Any]) -> np.dtype[Any]:
     """A structured dtype. Kernels read its fields as attributes, under NUMBA_DISABLE_JIT too."""
     dtype = np.dtype(fields, align=True)

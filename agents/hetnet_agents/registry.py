@@ -47,17 +47,18 @@ def named_agents(kind: str) -> dict[str, str]:
     return own | {f"static-{name}" if name in own else name: at for name, at in static.items()}
 
 
-def make(kind: str, name: str, /, seed: int = 0, **options: Any) -> Any:
-    """The agent of that name for a kind of task."""
+def make(kind: str, name: str, shared: Mapping[str, Any], /, **options: Any) -> Any:
+    """The agent of that name for a kind of task. It gets those `shared` options that it takes."""
     known = named_agents(kind)
     for other in AGENTS if name not in known else ():
         if name in AGENTS[other]:
             raise ValueError(f"{name} is for compare_online, or hetnet compare --env {other}")
     build = resolve_name(f"hetnet_agents.{known[one_of('agent', name, known)]}")
-    seed, parameters = integer("seed", seed, 0), inspect.signature(build).parameters
+    parameters = inspect.signature(build).parameters
     for option in options:
         one_of(f"option of {name}", option, {"seed", *parameters})
-    return as_agent(kind, build(**options | ({"seed": seed} if "seed" in parameters else {})))
+    integer("seed", (given := {**shared, **options})["seed"], 0)
+    return as_agent(kind, build(**{key: given[key] for key in given.keys() & parameters}), shared)
 
 
 def make_agent(name: str, seed: int = 0, **options: Any) -> Agent:
@@ -66,20 +67,20 @@ def make_agent(name: str, seed: int = 0, **options: Any) -> Agent:
     Raises:
         ValueError: The name or an option is unknown, or an option's value is not allowed.
     """
-    agent: Agent = make(STATIC, name, seed, **options)
+    agent: Agent = make(STATIC, name, {"seed": seed}, **options)
     return agent
 
 
 def make_online_agent(name: str, seed: int = 0, **options: Any) -> OnlineAgent:
     """The same for `hetnet/Online-v0`. Only static agents draw from `seed`."""
-    agent: OnlineAgent = make(ONLINE, name, seed, **options)
+    agent: OnlineAgent = make(ONLINE, name, {"seed": seed}, **options)
     return agent
 
 
-def as_agent(kind: str, given: Any, seed: int = 0) -> Any:
+def as_agent(kind: str, given: Any, shared: Mapping[str, Any]) -> Any:
     """The agent for a name or an agent; online, also for a static agent, a model or a function."""
     if isinstance(given, str):
-        return make(kind, given, seed)
+        return make(kind, given, shared)
     if not isinstance(given, type):
         static = callable(getattr(given, "allocate", None))
         online = hasattr(given, "start") and hasattr(given, "act")
@@ -99,7 +100,7 @@ def as_agent(kind: str, given: Any, seed: int = 0) -> Any:
     )
 
 
-def labelled(kind: str, agents: object, seed: int) -> dict[str, Any]:
+def labelled(kind: str, agents: object, shared: Mapping[str, Any]) -> dict[str, Any]:
     """Agents by label: a name, or an object's `name` or class, numbered where it repeats."""
     entries: list[tuple[object, Any]]
     if isinstance(agents, Mapping):
@@ -118,5 +119,5 @@ def labelled(kind: str, agents: object, seed: int) -> dict[str, Any]:
         while label in players:
             repeat += 1
             label = f"{name} ({repeat})"
-        players[label] = as_agent(kind, agent, seed)
+        players[label] = as_agent(kind, agent, shared)
     return players

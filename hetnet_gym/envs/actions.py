@@ -106,5 +106,6 @@ def _apply(
             channel = choices[b, a] % per_cell if channels else link.channel
             if allowed[b, cell, channel]:
                 link.cell, link.channel = cell, channel
+                link.due |= choices.shape[1] == 1
             else:
                 episode.invalid_action = True

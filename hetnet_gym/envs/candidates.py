@@ -7,6 +7,8 @@ present choice is described in the same terms as the others. No power step is ru
 
 import math
 
+import numpy as np
+
 from hetnet_gym._jit import record_type, subroutine
 from hetnet_gym.model.rates import LN2, layer
 from hetnet_gym.model.tables import Record, Records, Solved
@@ -76,14 +78,21 @@ def describe_choices(
     per_worth = per_demand / (user.weight + TINY)
     per_weight, per_power = 1.0 / episode.top_weight, 1.0 / episode.top_power
     demand, enough = user.demand / (user.demand + 2.5), sinr_for(user.demand)
-    count = 0
+    count, heard_level = 0, np.zeros(max(n_channels, 1))
+    for k in range(n_channels):
+        heard_level[k] = _log_squash(slots[k, 0].heard)
     for i in range(0 if choose_cell else link.cell, len(cells) if choose_cell else link.cell + 1):
         cell, t = cells[i], tallies[i]
         price = _log_squash(t.price * cell.max_power * per_weight)
-        per_budget = 1.0 / (cell.max_power + TINY)
+        per_budget, snr, level = 1.0 / (cell.max_power + TINY), 0.0, 0.0
+        backhaul_use = t.rate / cell.backhaul if t.rate < cell.backhaul else 1.0
+        backhaul_left = t.left / (t.left + 2.5) if t.left < 1e9 else 1.0
+        load, slack = t.load / (t.load + 3.0), 1.0 - t.rate / t.demand if t.rate < t.demand else 0.0
         first = 0 if choose_channel else link.channel
         for k in range(first, n_channels if choose_channel else first + 1):
-            snr = user.sinr_scale * gain[layer(gain, k), j, i] + TINY
+            if k == first or len(gain) > 1:
+                snr = user.sinr_scale * gain[layer(gain, k), j, i] + TINY
+                level = _log_squash(snr * cell.max_power)
             if n_channels:
                 slot = slots[k, i]
                 heard, harm, sharing = slot.heard, slot.harm, 1.0 - 1.0 / (1.0 + slot.sharing)
@@ -96,15 +105,15 @@ def describe_choices(
             fair = snr * cell.max_power / ((1.0 + heard) * (t.load + 1.0))
             fair_rate = math.log(1.0 + fair) / LN2 if fair < enough else user.demand
             row = out[count]
-            row.gain = _log_squash(snr * cell.max_power)
-            row.heard = _log_squash(heard)
+            row.gain = level
+            row.heard = heard_level[k]
             row.harm = _log_squash(harm * cell.max_power * per_weight)
             row.max_power = cell.max_power * per_power
             row.power_use = least(t.power * per_budget, 1.0)
-            row.backhaul_use = t.rate / cell.backhaul if t.rate < cell.backhaul else 1.0
-            row.backhaul_left = t.left / (t.left + 2.5) if t.left < 1e9 else 1.0
-            row.load = t.load / (t.load + 3.0)
-            row.slack = 1.0 - t.rate / t.demand if t.rate < t.demand else 0.0
+            row.backhaul_use = backhaul_use
+            row.backhaul_left = backhaul_left
+            row.load = load
+            row.slack = slack
             row.price = price
             row.sharing = sharing
             row.current = 1.0 if i == link.cell and k == link.channel else 0.0

@@ -17,7 +17,13 @@ from hetnet_gym.model.rates import score_powers
 from hetnet_gym.model.tables import LINK, SCORE, Bools, Ints, Records, Tables, empty_tables
 from hetnet_gym.scenarios import Scenario, ScenarioLike, make_scenario
 from hetnet_gym.scenarios.given import GivenNetworks, given_networks, is_given
-from hetnet_gym.solvers.power import SOLVERS, allocate_power, solve_batch
+from hetnet_gym.solvers.power import (
+    SOLVERS,
+    allocate_power,
+    is_crowded,
+    solve_batch,
+    warn_of_crowding,
+)
 
 Source: TypeAlias = Scenario | GivenNetworks
 SourceLike: TypeAlias = ScenarioLike | Network | Sequence[Network] | NDArray[Any] | GivenNetworks
@@ -96,8 +102,11 @@ class Engine:
         self.baseline = None if baseline is None else one_of("baseline", baseline, ["sortinghat"])
         self.threads = min(integer("threads", threads), size)
         self.sources = [source] * size  # of each row's next episode
-        self.like = like = _example(source)  # all networks are of its size
+        self.like = like = example(source)  # all networks are of its size
         self.ofdma = like.n_channels is not None
+        self._keeps_powers = self.ofdma and solver == "fast"
+        if solver == "native" and is_crowded(like.n_users, like.n_channels):
+            warn_of_crowding()
         self.actions = Actions.of(like, choose, sequential)
         m, n, k = like.n_cells, like.n_users, like.n_channels or 1
         layers = k if _is_selective(like) else 1
@@ -129,8 +138,7 @@ class Engine:
             self._solve()
         self.course.settle(self)
         if self.course.moves:
-            self.links["solved_cell"] = -1
-            self._solve()
+            self._carry_over()
             self.observer.see_networks(self.tables, self.episodes, self.rows, frame=False)
         self._observe()
 
@@ -163,8 +171,8 @@ class Engine:
     def checked_source(self, scenario: Any) -> Source:
         """A scenario for later episodes, if it leaves the spaces as they are."""
         source = given_networks(scenario, {}) if is_given(scenario) else make_scenario(scenario)
-        self._check_fit("scenario", example := _example(source))
-        if _is_selective(example) != _is_selective(self.like):
+        self._check_fit("scenario", like := example(source))
+        if _is_selective(like) != _is_selective(self.like):
             raise ValueError(
                 "scenario differs in selective_fading, which sets the size of log_gain"
             )
@@ -190,7 +198,11 @@ class Engine:
         row = slice(b, b + 1)
         links, episodes = self.links[row].copy(), self.episodes[row].copy()
         self.actions.apply(choices, self.tables.allowed[row], links, episodes)
-        return self._allocate(b, links[0])
+        if self.solver == "ecos":
+            return self._allocate(b, links[0])
+        tables, scores = self.tables.rows(row), self.scores[row].copy()
+        solve_batch(tables, links, scores, self.ofdma, self._keeps_powers)
+        return read_allocation(tables.users["demand"][0], links[0], scores[0], self.ofdma)
 
     def caption(self, b: int) -> str:
         """A line above the picture of episode b."""
@@ -209,17 +221,28 @@ class Engine:
         state = self.tables.rows(rows), self.links[rows], self.episodes[rows]
         self.observer.see_candidates(*state, self.observer.candidates[rows])
 
+    def _carry_over(self) -> None:
+        """Put the last assignment on the coming network: solved, or if "fast" with its powers."""
+        if self._keeps_powers:
+            self.links["power"] *= self.tables.users["demand"] > 0
+            self.links["due"] = True
+            score_powers(*self.tables[:3], self.links, self.scores, True)
+        else:
+            self.links["solved_cell"] = -1
+            self._solve()
+
     def _solve(self) -> None:
         """Run the power step in every episode whose assignment or network has changed."""
-        if self.solver != "native":
+        if self.solver == "ecos":
             self._solve_conic()
         elif self.threads == 1:
-            solve_batch(self.tables, self.links, self.scores, self.ofdma)
+            solve_batch(self.tables, self.links, self.scores, self.ofdma, self._keeps_powers)
         else:
             in_threads(self._solve_part, self.size, self.threads)
 
     def _solve_part(self, rows: slice) -> None:
-        solve_batch(self.tables.rows(rows), self.links[rows], self.scores[rows], self.ofdma)
+        state = self.tables.rows(rows), self.links[rows], self.scores[rows]
+        solve_batch(*state, self.ofdma, self._keeps_powers)
 
     def _solve_conic(self) -> None:
         links = self.links
@@ -246,7 +269,7 @@ def check_course(moves: bool, source: Source | Network) -> None:
         raise ValueError("a trace needs a world that moves: use the environment hetnet/Online-v0")
 
 
-def _example(source: Source) -> Scenario | Network:
+def example(source: Source) -> Scenario | Network:
     if isinstance(source, Scenario):
         return source
     source.check_one_size()

@@ -5,9 +5,10 @@ import math
 import numpy as np
 
 from hetnet_gym._jit import kernel, subroutine
-from hetnet_gym.model.tables import Floats, Ints, Record, Records
+from hetnet_gym.model.tables import Floats, Groups, Ints, Record, Records, Solved
 
 LN2 = math.log(2.0)
+IN_CACHE = 3_000  # users, up to which a network's gains fit a processor's cache
 
 
 @subroutine
@@ -23,7 +24,7 @@ def capacity(sinr: float) -> float:
 
 
 @subroutine
-def group(key: Ints) -> tuple[Ints, Ints]:
+def group(key: Ints) -> Groups:
     """Sort users by `key`: those with key g are `members[first[g]:first[g + 1]]`, in order."""
     n_groups = 0
     for j in range(len(key)):
@@ -44,7 +45,16 @@ def group(key: Ints) -> tuple[Ints, Ints]:
 
 
 @subroutine
-def members(groups: tuple[Ints, Ints], g: int) -> Ints:
+def group_by_channel(links: Records, by_cell: Groups) -> Groups:
+    """Users by subchannel. Very many go by cell within each, so that gains are read in order."""
+    if len(links) <= IN_CACHE:
+        return group(links["channel"])
+    first, places = group(links["channel"][by_cell[1]])
+    return first, by_cell[1][places]
+
+
+@subroutine
+def members(groups: Groups, g: int) -> Ints:
     """The users in group g of what `group` returned, which leaves out empty groups at the end."""
     first, users = groups
     return users[first[g] : first[g + 1]] if g + 1 < len(first) else users[:0]
@@ -53,28 +63,39 @@ def members(groups: tuple[Ints, Ints], g: int) -> Ints:
 @subroutine
 def hear(gain: Floats, links: Records, sharing: Ints) -> None:
     """Set the interference that each of the users `sharing` a subchannel hears from the others."""
+    cell, power, count = np.empty(len(sharing), np.int64), np.empty(len(sharing)), 0
+    for a in range(len(sharing)):
+        cell[count], power[count] = links[sharing[a]].cell, links[sharing[a]].power
+        count += links[sharing[a]].power > 0.0
+    own = 0  # the hearer's place among those who send
     for a in range(len(sharing)):
         j = sharing[a]
-        k = layer(gain, links[j].channel)
-        heard = 0.0
-        for b in range(len(sharing)):
-            if b != a:
-                other = links[sharing[b]]
-                heard += gain[k, j, other.cell] * other.power
+        k, sends, heard = layer(gain, links[j].channel), links[j].power > 0.0, 0.0
+        for b in range(own):
+            heard += gain[k, j, cell[b]] * power[b]
+        own += sends
+        for b in range(own, count):
+            heard += gain[k, j, cell[b]] * power[b]
         links[j].heard = heard
 
 
 @subroutine
-def deliver(gain: Floats, backhaul: float, users: Records, links: Records, served: Ints) -> None:
-    """Set the rates of the users `served` by one cell, within their demands and its backhaul."""
-    total = 0.0
+def deliver(gain: Floats, users: Records, links: Records, served: Ints) -> None:
+    """Set the rates of the users `served`, within their demands."""
     for a in range(len(served)):
         j = served[a]
         link = links[j]
         signal = gain[layer(gain, link.channel), j, link.cell] * link.power
-        rate = capacity(users[j].sinr_scale * signal / (1.0 + link.heard))
+        rate = capacity(users[j].sinr_scale * signal / (1.0 + link.heard)) if signal > 0.0 else 0.0
         link.rate = rate if rate < users[j].demand else users[j].demand
-        total += link.rate
+
+
+@subroutine
+def ration(backhaul: float, users: Records, links: Records, served: Ints) -> None:
+    """Cut the rates of the users `served` by one cell down to its backhaul."""
+    total = 0.0
+    for a in range(len(served)):
+        total += links[served[a]].rate
     if total <= backhaul:
         return
     # Higher weights are served first, and equal weights are scaled down alike.
@@ -99,6 +120,15 @@ def deliver(gain: Floats, backhaul: float, users: Records, links: Records, serve
 
 
 @subroutine
+def deliver_all(solved: Solved, by_cell: Groups) -> None:
+    gain, cells, users, links = solved
+    deliver(gain, users, links, by_cell[1])
+    for i in range(len(by_cell[0]) - 1):
+        if cells[i].backhaul < math.inf:
+            ration(cells[i].backhaul, users, links, members(by_cell, i))
+
+
+@subroutine
 def total_up(cells: Records, users: Records, links: Records, score: Record) -> None:
     """Set the objective (10) and the throughput of one network's `score`, a single record."""
     objective, throughput = 0.0, 0.0
@@ -117,12 +147,11 @@ def score_powers(
 ) -> None:
     """Set the interference, rates and scores of a batch from its links' powers."""
     for b in range(len(links)):
+        solved = Solved(gain[b], cells[b], users[b], links[b])
+        by_cell = group(links[b]["cell"])
         if ofdma:
-            first, members = group(links[b]["channel"])
+            first, sharing = group_by_channel(links[b], by_cell)
             for k in range(len(first) - 1):
-                hear(gain[b], links[b], members[first[k] : first[k + 1]])
-        first, members = group(links[b]["cell"])
-        for i in range(len(first) - 1):
-            served = members[first[i] : first[i + 1]]
-            deliver(gain[b], cells[b, i].backhaul, users[b], links[b], served)
+                hear(gain[b], links[b], sharing[first[k] : first[k + 1]])
+        deliver_all(solved, by_cell)
         total_up(cells[b], users[b], links[b], scores[b])

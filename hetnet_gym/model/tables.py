@@ -17,6 +17,9 @@ Bools = NDArray[np.bool_]
 Records = NDArray[Any]
 Record: TypeAlias = Any  # one element of Records
 Floats32 = NDArray[np.float32]
+Groups: TypeAlias = tuple[
+    Ints, Ints
+]  # `first` and `users`: group g is users[first[g]:first[g + 1]]
 Real = TypeVar("Real", float, Floats)
 
 CELL = record_type([(name, "f8") for name in ("max_power", "backhaul", "power_weight", "x", "y")])
@@ -28,8 +31,11 @@ LINK = record_type(
         ("power", "f8"),
         ("rate", "f8"),
         ("heard", "f8"),  # interference at the user, over noise
+        ("harm", "f8"),  # what a unit of its power costs users who are not solved with it
+        ("loss", "f8"),  # what a unit of interference costs it, as the last solve found
         ("solved_cell", "i8"),  # the choice that `power` was found for; -1 before the first solve
         ("solved_channel", "i8"),
+        ("due", "?"),  # whether "fast" is to solve around it, even if it has not moved
     ]
 )
 SCORE = record_type([("objective", "f8"), ("throughput", "f8")])

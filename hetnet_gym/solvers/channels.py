@@ -66,17 +66,17 @@ def _least_interfered(
 
     A `first` choice counts interference caused as well; a later one takes its subchannel away.
     """
-    taken, load = np.zeros(allowed.shape[1], np.bool_), np.empty(allowed.shape[1])
+    n_cells, n_channels = allowed.shape
+    taken, load = np.zeros(n_channels, np.bool_), np.empty(n_channels)
+    exposed = np.zeros((n_channels, n_cells))  # the gains of those who have made a first choice
     for a in range(len(users)):
         j = users[a]
-        for k in range(len(load)):
-            load[k] = 0.0
+        for k in range(n_channels):
+            load[k] = exposed[k, cell[j]] * power[j]
         for other in range(len(cell)):
             k = seen[other]
             if k >= 0 and other != j:
                 load[k] += gain[layer(gain, k), j, cell[other]] * power[other]
-                if first:
-                    load[k] += gain[layer(gain, k), other, cell[j]] * power[j]
         best, least = -1, math.inf
         for k in range(len(load)):
             # Over the user's own gain, since that can differ by subchannel.
@@ -86,3 +86,5 @@ def _least_interfered(
         if best >= 0:
             chosen[j] = best
             taken[best] = not first
+            for i in range(n_cells if first else 0):
+                exposed[best, i] += gain[layer(gain, best), j, i]

@@ -1,7 +1,9 @@
 """The power step: the best powers for a given assignment."""
 
+import warnings
 from collections.abc import Iterable
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,10 +13,13 @@ from hetnet_gym.model.allocation import Allocation, checked_links, evaluate, rea
 from hetnet_gym.model.network import Network
 from hetnet_gym.model.rates import score_powers
 from hetnet_gym.model.tables import SCORE, Floats, Ints, Records, Tables
+from hetnet_gym.solvers.fast.moves import SWEEPS, move_powers
+from hetnet_gym.solvers.fast.sweeps import is_small
 from hetnet_gym.solvers.native.cdma import solve_cdma
 from hetnet_gym.solvers.native.ofdma import FIRST_BARRIER, RESTART_BARRIER, find_powers
 
-SOLVERS = ("native", "ecos")
+SOLVERS = ("native", "fast", "ecos")
+CROWDED = 150  # users for each subchannel, past which "native" is slow
 
 
 def allocate_power(
@@ -34,21 +39,65 @@ def allocate_power(
         network: The network.
         cell: (N,) each user's cell.
         channel: (N,) each user's subchannel; None in CDMA.
-        solver: "native" (compiled) or "ecos" (the paper's convex programs, in cvxpy).
+        solver: "native" (compiled), "fast" (the same in clusters, for large networks) or "ecos"
+            (the paper's convex programs, in cvxpy).
         starts: In OFDMA, how many starting points to try. They come from a fixed seed, so more
             starts are never worse.
     """
     links = checked_links(network, cell, channel)
-    one_of("solver", solver, SOLVERS)
+    check_solver(solver, network)
     integer("starts", starts)
     best = _from_start(network, links, solver, None)
     if starts > 1 and network.n_channels is not None:
         rng = np.random.default_rng(0)
-        for _ in range(starts - 1):
+        for start in range(1, starts):
             links["solved_cell"] = -1
-            trial = _from_start(network, links, solver, _random_shares(rng, network, links[0]))
-            best = better(best, trial)
+            shares = _random_shares(rng, network, links[0])
+            best = better(best, _from_start(network, links, solver, shares, start))
     return best
+
+
+class Solution(NamedTuple):
+    """An allocation, and what the solver needs in order to move on from it."""
+
+    network: Network
+    solver: str
+    allocation: Allocation
+    links: Records
+
+    @classmethod
+    def of(
+        cls, network: Network, cell: ArrayLike, channel: ArrayLike | None, solver: str
+    ) -> "Solution":
+        links = checked_links(network, cell, channel)
+        return cls(network, solver, _from_start(network, links, solver, None), links)
+
+    def moved(self, cell: Ints, channel: Ints | None) -> "Solution":
+        """With another assignment. "fast" starts from these powers, and the others afresh."""
+        if self.solver != "fast" or channel is None:
+            return Solution.of(self.network, cell, channel, self.solver)
+        links = self.links.copy()
+        links["cell"], links["channel"] = cell, channel
+        return self._replace(allocation=_from_start(self.network, links, "fast", None), links=links)
+
+
+def is_crowded(n_users: int, n_channels: int | None) -> bool:
+    return n_channels is not None and n_users > CROWDED * n_channels
+
+
+def check_solver(solver: str, network: Network) -> None:
+    """Refuse an unknown solver, and warn once of a slow one."""
+    slow = one_of("solver", solver, SOLVERS) == "native" and is_crowded(
+        network.n_users, network.n_channels
+    )
+    if slow and not vars(network).get("_warned"):
+        vars(network)["_warned"] = True
+        warn_of_crowding()
+
+
+def warn_of_crowding() -> None:
+    message = f'past {CROWDED} users for each subchannel, solver="fast" is many times as quick'
+    warnings.warn(message, RuntimeWarning, stacklevel=1)
 
 
 def better(incumbent: Allocation, trial: Allocation) -> Allocation:
@@ -65,7 +114,7 @@ def try_moves(
     current = cell.tolist()
 
     def objective() -> float:
-        if solver != "native":
+        if solver == "ecos":
             return allocate_power(network, chosen, solver=solver).objective
         solve_cdma(gain, cells, users, links, scores)  # only in the cells that changed
         return float(scores.item(0)[0])
@@ -85,17 +134,26 @@ def _gains(objective: float, trial: float) -> bool:
     return trial < objective - 1e-9 * abs(objective)
 
 
-def solve_batch(tables: Tables, links: Records, scores: Records, ofdma: bool) -> None:
-    """The native power step on a batch: sets powers, rates and scores where choices changed."""
+def solve_batch(
+    tables: Tables, links: Records, scores: Records, ofdma: bool, fast: bool = False
+) -> None:
+    """The compiled power step on a batch: sets powers, rates and scores where choices changed.
+
+    If `fast`, it starts from the present powers.
+    """
     gain, cells, users, _ = tables
-    if ofdma:
+    if not ofdma:
+        solve_cdma(gain, cells, users, links, scores)
+    elif fast:
+        move_powers(gain, cells, users, links, scores, 0)
+    else:
         find_powers(gain, cells, users, links, _equal_shares(links.shape[1]), FIRST_BARRIER)
         score_powers(gain, cells, users, links, scores, True)
-    else:
-        solve_cdma(gain, cells, users, links, scores)
 
 
-def _from_start(network: Network, links: Records, solver: str, shares: Floats | None) -> Allocation:
+def _from_start(
+    network: Network, links: Records, solver: str, shares: Floats | None, start: int = 0
+) -> Allocation:
     """One run, in which each user starts at its share of an equal part of its cell's power."""
     ofdma = network.n_channels is not None
     if solver == "ecos":
@@ -103,14 +161,19 @@ def _from_start(network: Network, links: Records, solver: str, shares: Floats | 
 
         cell = links["cell"][0].copy()
         channel = links["channel"][0].copy() if ofdma else None
-        start = None
+        power = None
         if shares is not None:
-            start = shares * network.max_power[cell] / np.bincount(cell)[cell]
-        return evaluate(network, cell, channel, conic_power(network, cell, channel, start))
+            power = shares * network.max_power[cell] / np.bincount(cell)[cell]
+        return evaluate(network, cell, channel, conic_power(network, cell, channel, power))
     scores = np.empty(1, SCORE)
-    if shares is not None:
+    again_fast = shares is not None and solver == "fast"
+    if again_fast and not is_small(network.n_cells, np.bincount(links["channel"][0])):
+        move_powers(*network._tables[:3], links, scores, SWEEPS * start)  # other clusters
+    elif shares is not None:
         find_powers(*network._tables[:3], links, shares, RESTART_BARRIER)
-    solve_batch(network._tables, links, scores, ofdma)
+        score_powers(*network._tables[:3], links, scores, True)
+    else:
+        solve_batch(network._tables, links, scores, ofdma, solver == "fast")
     return read_allocation(network.demand, links[0], scores[0], ofdma)
 
 

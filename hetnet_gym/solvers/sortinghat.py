@@ -3,14 +3,15 @@
 from collections import deque
 from collections.abc import Iterator
 
-from hetnet_gym._checks import integer, one_of
+from hetnet_gym._checks import integer
+from hetnet_gym._progress import report_progress
 from hetnet_gym.model.allocation import Allocation, checked_links
 from hetnet_gym.model.network import Network, require_network
 from hetnet_gym.model.tables import Ints
 from hetnet_gym.solvers.assignments import strongest_cell
 from hetnet_gym.solvers.channels import first_channels, greedy_moves, neediest
 from hetnet_gym.solvers.pairing import pair, pair_again, without_interference
-from hetnet_gym.solvers.power import SOLVERS, allocate_power, better
+from hetnet_gym.solvers.power import Solution, allocate_power, better, check_solver
 
 
 def sortinghat(
@@ -22,11 +23,11 @@ def sortinghat(
 ) -> Allocation:
     """Choose cells, subchannels and powers together. Deterministic.
 
-    The result equals `allocate_power` of its own assignment.
+    The result equals `allocate_power` of its own assignment; with "fast", only nearly.
 
     Args:
         network: The network.
-        solver: "native" (compiled) or "ecos" (convex programs in cvxpy).
+        solver: As for `allocate_power`.
         start: An allocation whose assignment is the one to beat.
         iterations: In OFDMA, the most rounds of greedy moves to try.
     """
@@ -46,7 +47,7 @@ def sortinghat_steps(
     Takes the arguments of `sortinghat`, whose result is the last. The objective never rises.
     """
     require_network(network)
-    one_of("solver", solver, SOLVERS)
+    check_solver(solver, network)
     integer("iterations", iterations, minimum=0)
     if start is not None:
         if not isinstance(start, Allocation):
@@ -55,10 +56,10 @@ def sortinghat_steps(
             checked_links(network, start.cell, start.channel)
         except ValueError as error:
             raise ValueError(f"start does not fit the network: {error}") from None
-        start = allocate_power(network, start.cell, start.channel, solver=solver)
+    given = None if start is None else Solution.of(network, start.cell, start.channel, solver)
     if network.n_channels is None:
-        return _cdma(network, solver, start)
-    return _ofdma(network, solver, start, iterations, max(network.n_channels - 1, 1))
+        return _cdma(network, solver, None if given is None else given.allocation)
+    return _ofdma(network, solver, given, iterations, max(network.n_channels - 1, 1))
 
 
 def _cdma(network: Network, solver: str, start: Allocation | None) -> Iterator[Allocation]:
@@ -69,39 +70,43 @@ def _cdma(network: Network, solver: str, start: Allocation | None) -> Iterator[A
 
 
 def _ofdma(
-    network: Network, solver: str, start: Allocation | None, iterations: int, movers: int
+    network: Network, solver: str, start: Solution | None, iterations: int, movers: int
 ) -> Iterator[Allocation]:
-    def attempt(current: Allocation, cell: Ints, channel: Ints | None) -> Allocation:
-        """The power step (20), rolled back if the objective is no better (lines 8 to 10)."""
-        if _same(cell, current.cell) and _same(channel, current.channel):
-            return current
-        return better(current, allocate_power(network, cell, channel, solver=solver))
-
-    def paired_again(current: Allocation) -> Allocation:
-        return attempt(current, pair_again(network, current, solver), current.channel)
-
-    current = start or _first_allocation(network, solver)
-    yield current
-    waiting = neediest(network, current)  # line 3
+    current = start or _first_solution(network, solver)
+    yield (now := current.allocation)
+    waiting = neediest(network, now)  # line 3
     for iteration in range(iterations):
+        report_progress(iteration, iterations)
         users, waiting = waiting[:movers], waiting[movers:]
-        moved = attempt(current, current.cell, greedy_moves(network, current, users))  # lines 4-7
+        moved = _attempt(current, now.cell, greedy_moves(network, now, users))  # lines 4 to 7
         if moved is not current or iteration == 0:
-            current = paired_again(moved)
-            waiting = neediest(network, current)
-        yield current
+            cell = pair_again(network, moved.allocation, solver)
+            current = _attempt(moved, cell, moved.allocation.channel)
+            waiting = neediest(network, current.allocation)
+        yield (now := current.allocation)
         if len(waiting) == 0:
             return
 
 
-def _first_allocation(network: Network, solver: str) -> Allocation:
+def _attempt(current: Solution, cell: Ints, channel: Ints | None) -> Solution:
+    """The power step (20), rolled back if the objective is no better (lines 8 to 10)."""
+    if _same(cell, current.allocation.cell) and _same(channel, current.allocation.channel):
+        return current
+    return _better(current, current.moved(cell, channel))
+
+
+def _first_solution(network: Network, solver: str) -> Solution:
     """The hull's pairing or, where interference defeats that, the strongest cells."""
     alone, strongest = without_interference(network), strongest_cell(network)
     trials = (
-        allocate_power(network, p.cell, first_channels(network, p.cell, p.power), solver=solver)
+        Solution.of(network, p.cell, first_channels(network, p.cell, p.power), solver)
         for p in (pair(alone, strongest, solver), allocate_power(alone, strongest, solver=solver))
     )
-    return better(*trials)
+    return _better(*trials)
+
+
+def _better(first: Solution, second: Solution) -> Solution:
+    return first if better(first.allocation, second.allocation) is first.allocation else second
 
 
 def _same(first: Ints | None, second: Ints | None) -> bool:

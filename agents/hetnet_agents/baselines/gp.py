@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import cvxpy as cp
 import numpy as np
 
-from hetnet_agents.baselines.rules import Nearest
+from hetnet_agents.baselines.rules import nearest_assignment
 from hetnet_gym import Allocation, Network
 from hetnet_gym.toolkit import LN2, Floats, Ints
 from hetnet_gym.toolkit.convex import Links, Matrix, cell_sums, power_for, solutions
@@ -15,11 +15,10 @@ class GeometricProgram:
     """The paper's compared approach: the assignment of `nearest`, and `geometric_power`."""
 
     def __init__(self, seed: int = 0) -> None:
-        self.nearest = Nearest(seed)
+        self.seed = seed
 
     def allocate(self, network: Network) -> Allocation:
-        assignment = self.nearest.allocate(network)
-        return geometric_power(network, assignment.cell, assignment.channel).allocation
+        return geometric_power(network, *nearest_assignment(network, self.seed)).allocation
 
 
 class GeometricPower(NamedTuple):

@@ -1,19 +1,20 @@
 """The simple agents, and SortingHat as an agent. All leave power to the power step."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import ClassVar
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from hetnet_agents.seeds import network_rng
 from hetnet_gym import Allocation, Network, allocate_power, sortinghat
 from hetnet_gym.toolkit import (
+    SOLVERS,
     Floats,
     Ints,
     cell_gain,
     integer,
     number,
+    one_of,
     require_network,
     strongest_cell,
 )
@@ -24,41 +25,42 @@ BIAS_BY_GAP_DB = {0.0: 0.0, 1.5: 1.0, 5.4: 5.0, 16.0: 35.0, 26.0: 40.0}
 
 
 @dataclass(frozen=True)
-class Random:
-    """Each user draws uniformly from the allowed pairs of cell and subchannel."""
-
+class _Rule:
     seed: int = 0
+    solver: str = field(default="native", kw_only=True)
+
+    def __post_init__(self) -> None:
+        one_of("solver", self.solver, SOLVERS)
+
+
+class Random(_Rule):
+    """Each user draws uniformly from the allowed pairs of cell and subchannel."""
 
     def allocate(self, network: Network) -> Allocation:
         rng = network_rng(self.seed, network)
         if network.allowed_channels is None:
-            return allocate_power(network, rng.integers(network.n_cells, size=network.n_users))
+            cell = rng.integers(network.n_cells, size=network.n_users)
+            return allocate_power(network, cell, solver=self.solver)
         cell, channel = rng.choice(np.argwhere(network.allowed_channels), network.n_users).T
-        return allocate_power(network, cell, channel)
+        return allocate_power(network, cell, channel, solver=self.solver)
 
 
-@dataclass(frozen=True)
-class Nearest:
+class Nearest(_Rule):
     """The cell of strongest gain, and random subchannels: the paper's strawman 1."""
 
-    seed: int = 0
-
     def allocate(self, network: Network) -> Allocation:
-        require_network(network)
-        return _with_random_channels(network, strongest_cell(network), self.seed)
+        return allocate_power(network, *nearest_assignment(network, self.seed), solver=self.solver)
 
 
-@dataclass(frozen=True)
-class RandomChannels:
+class RandomChannels(_Rule):
     """SortingHat's pairing, and random subchannels: the paper's strawman 2."""
-
-    seed: int = 0
 
     def allocate(self, network: Network) -> Allocation:
         require_network(network)
         if network.n_channels is None:
             raise ValueError("random-channels needs subchannels, and this network is CDMA")
-        return _with_random_channels(network, sortinghat(network).cell, self.seed)
+        cell = sortinghat(network, solver=self.solver).cell
+        return _with_random_channels(network, cell, self.seed, self.solver)
 
 
 class Biased:
@@ -68,10 +70,16 @@ class Biased:
         seed: For the subchannels.
         bias_db: A bias for each tier by name, 0 for those not named; or one bias for every cell
             that has less power than the strongest. By default it follows from a cell's power.
+        solver: Of the power step.
     """
 
-    def __init__(self, seed: int = 0, bias_db: Mapping[str, float] | float | None = None) -> None:
-        self.seed = seed
+    def __init__(
+        self,
+        seed: int = 0,
+        bias_db: Mapping[str, float] | float | None = None,
+        solver: str = "native",
+    ) -> None:
+        self.seed, self.solver = seed, one_of("solver", solver, SOLVERS)
         self.bias_db: dict[str, float] | float | None = None
         if isinstance(bias_db, Mapping):
             self.bias_db = {
@@ -86,7 +94,7 @@ class Biased:
         strength = network.max_power * 10 ** ((bias - bias.max()) / 10)
         gain = cell_gain(network)  # negative at a cell without subchannels
         cell = np.where(gain < 0, -1.0, gain * strength).argmax(axis=1)
-        return _with_random_channels(network, cell, self.seed)
+        return _with_random_channels(network, cell, self.seed, self.solver)
 
     def _cell_bias_db(self, network: Network) -> Floats:
         power = network.max_power
@@ -103,24 +111,24 @@ class Biased:
 
 
 @dataclass(frozen=True)
-class SortingHat:
-    """`hetnet_gym.sortinghat` on the native solvers. It draws nothing, so `seed` has no effect."""
+class SortingHat(_Rule):
+    """`hetnet_gym.sortinghat`. It draws nothing, so `seed` has no effect."""
 
-    seed: int = 0
     iterations: int = 20
-    solver: ClassVar[str] = "native"
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         integer("iterations", self.iterations, 0)
 
     def allocate(self, network: Network) -> Allocation:
         return sortinghat(network, solver=self.solver, iterations=self.iterations)
 
 
+@dataclass(frozen=True)
 class ConicSortingHat(SortingHat):
     """SortingHat on the paper's convex programs."""
 
-    solver = "ecos"
+    solver: str = field(default="ecos", init=False)
 
 
 def random_channels(network: Network, cell: Ints, rng: np.random.Generator) -> Ints | None:
@@ -136,5 +144,12 @@ def random_channels(network: Network, cell: Ints, rng: np.random.Generator) -> I
     return channel
 
 
-def _with_random_channels(network: Network, cell: Ints, seed: int) -> Allocation:
-    return allocate_power(network, cell, random_channels(network, cell, network_rng(seed, network)))
+def nearest_assignment(network: Network, seed: int) -> tuple[Ints, Ints | None]:
+    """The cells and subchannels of `nearest`."""
+    rng, cell = network_rng(seed, network), strongest_cell(network)
+    return cell, random_channels(network, cell, rng)
+
+
+def _with_random_channels(network: Network, cell: Ints, seed: int, solver: str) -> Allocation:
+    channel = random_channels(network, cell, network_rng(seed, network))
+    return allocate_power(network, cell, channel, solver=solver)

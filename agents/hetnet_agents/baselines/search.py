@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from hetnet_agents.seeds import network_rng
-from hetnet_gym import Allocation, Network, allocate_power, sortinghat
+from hetnet_gym import Allocation, Network, allocate_power, evaluate, sortinghat
 from hetnet_gym.toolkit import (
     Bools,
     Floats,
@@ -14,15 +14,19 @@ from hetnet_gym.toolkit import (
     cell_gain,
     checked_links,
     integer,
+    one_of,
+    report_progress,
     tables_of,
 )
 from hetnet_gym.toolkit.compiled import (
     FIRST_BARRIER,
     SCORE,
     Records,
+    Solution,
     Tables,
     find_powers,
     kernel,
+    move_powers,
     score_powers,
     solve_cdma,
     subroutine,
@@ -41,22 +45,27 @@ class LocalSearch:
     Args:
         seed: Seeds the moves.
         moves: The budget: by default 20,000 in CDMA and 5,000 in OFDMA.
+        solver: "native" solves each move afresh, and "fast" around the users who moved.
     """
 
-    def __init__(self, seed: int = 0, moves: int | None = None) -> None:
+    def __init__(self, seed: int = 0, moves: int | None = None, solver: str = "native") -> None:
+        self.solver = one_of("solver", solver, ("native", "fast"))
         self.seed = integer("seed", seed, minimum=0)
         self.moves = None if moves is None else integer("moves", moves, minimum=0)
 
     def allocate(self, network: Network) -> Allocation:
-        start = sortinghat(network)
+        start = sortinghat(network, solver=self.solver)
         ofdma = network.n_channels is not None
         moves = (OFDMA_MOVES if ofdma else CDMA_MOVES) if self.moves is None else self.moves
         rng = network_rng(self.seed, network)
         ranked = np.argsort(-cell_gain(network) * np.sqrt(network.max_power), axis=1, kind="stable")
         # Rows of `links` and `scores`: the present state, a trial, and the best so far.
-        links = checked_links(network, start.cell, start.channel).repeat(3, axis=0)
+        links, now = checked_links(network, start.cell, start.channel), start
+        if fast := ofdma and self.solver == "fast":
+            *_, now, links = Solution.of(network, start.cell, start.channel, "fast")
+        links = links.repeat(3, axis=0)
         scores = np.zeros(3, SCORE)
-        scores["objective"] = start.objective
+        scores["objective"] = now.objective
         scale = float(np.mean(network.weight * np.minimum(network.demand, 8.0)))
         chunk = CHUNK // network.n_users + 1
         for first in range(0, moves, chunk):
@@ -64,8 +73,16 @@ class LocalSearch:
             temperature = scale * HOT * (COLD / HOT) ** done
             tolerance = temperature * rng.exponential(size=len(done))  # the Metropolis rule
             draws = rng.random((len(done), 6))
-            _anneal(tables_of(network), ranked, ofdma, draws, tolerance, links, scores)
-        found = allocate_power(network, links["cell"][2], links["channel"][2] if ofdma else None)
+            _anneal(
+                tables_of(network), ranked, ofdma, fast or None, draws, tolerance, links, scores
+            )
+            report_progress(first, moves)
+        cell, channel = links["cell"][2], links["channel"][2] if ofdma else None
+        found = (
+            evaluate(network, cell, channel, links["power"][2])
+            if fast
+            else allocate_power(network, cell, channel)
+        )
         return better(start, found)
 
 
@@ -126,18 +143,25 @@ def _anneal(
     tables: Tables,
     ranked: Ints,
     ofdma: bool,
+    fast: bool | None,
     draws: Floats,
     tolerance: Floats,
     links: Records,
     scores: Records,
 ) -> None:
-    """Try one move for each row of `draws`; keep it unless it loses more than its `tolerance`."""
+    """Try one move for each row of `draws`; keep it unless it loses more than its `tolerance`.
+
+    Where `fast` is None, and not False, Numba compiles nothing of that solver.
+    """
     gain, cells, users, allowed = tables
     shares = np.ones(links.shape[1])
     trial, score = links[1:2], scores[1:2]
     for move in range(len(draws)):
         _copy_row(links, scores, 0, 1)
-        if ofdma:
+        if fast is not None:
+            _move_ofdma(links[1], ranked, allowed[0], draws[move])
+            move_powers(gain, cells, users, trial, score, 0)
+        elif ofdma:
             _move_ofdma(links[1], ranked, allowed[0], draws[move])
             find_powers(gain, cells, users, trial, shares, FIRST_BARRIER)
             score_powers(gain, cells, users, trial, score, True)

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hetnet_agents.baselines.rules import Nearest
+from hetnet_agents.baselines.rules import nearest_assignment
 from hetnet_gym import Allocation, Network, evaluate
 from hetnet_gym.toolkit import LN2, Floats, checked_links, integer
 from hetnet_gym.toolkit.convex import Links, ratio
@@ -18,12 +18,11 @@ class Wmmse:
     """The assignment of `nearest` with the powers of `wmmse`: only the power step differs."""
 
     def __init__(self, seed: int = 0, *, iterations: int = 1000) -> None:
-        self.nearest = Nearest(seed)
+        self.seed = seed
         self.iterations = integer("iterations", iterations)
 
     def allocate(self, network: Network) -> Allocation:
-        assignment = self.nearest.allocate(network)
-        return wmmse(network, assignment.cell, assignment.channel, iterations=self.iterations)
+        return wmmse(network, *nearest_assignment(network, self.seed), iterations=self.iterations)
 
 
 def wmmse(

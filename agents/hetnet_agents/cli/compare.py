@@ -78,7 +78,7 @@ def compare(
 ) -> None:
     """Run agents on the same test networks, and print a table of the results."""
     from hetnet_agents.adapters.ids import STATIC, kind_of
-    from hetnet_agents.cli.sources import choose_source
+    from hetnet_agents.cli.sources import choose_episodes, choose_source
     from hetnet_agents.evaluation.episodes import Episodes
     from hetnet_agents.evaluation.networks import Networks, networks_task
     from hetnet_agents.evaluation.results import as_text
@@ -86,7 +86,7 @@ def compare(
     from hetnet_agents.registry import QUICK_AGENTS
     from hetnet_agents.seeds import held_out_seeds
     from hetnet_gym import make_network, sortinghat
-    from hetnet_gym.toolkit import GivenNetworks, integer, one_of
+    from hetnet_gym.toolkit import GivenNetworks, example, integer, one_of
 
     if as_json and form not in (None, "json"):
         raise ValueError(f"--json and --format {form} cannot go together")
@@ -96,7 +96,6 @@ def compare(
     check_output(plot, PICTURE_FORMATS)
     refuse_count("--network", network, "--networks ")
     kind = kind_of(env)
-    agents = choose_agents(kind, agent or QUICK_AGENTS[kind], seed, env)
     task: Networks | Episodes
     if kind == STATIC:
         source = choose_source(choice, env, network, gains)
@@ -104,17 +103,20 @@ def compare(
             source = source.split()[1] if validation else source
             if getattr(context.get_parameter_source("networks"), "name", None) != "DEFAULT":
                 source = replace(source, members=source.members[:networks])
-        task, cases = networks_task(source, networks, validation)
+        task, cases = networks_task(
+            source, networks, validation, choice.solver_for(example(source))
+        )
     elif network is None and gains is None:
-        task = Episodes(choice.name, **choice.overrides)
+        task = choose_episodes(choice)
         cases = held_out_seeds(integer("episodes", networks), validation)
     else:
         raise ValueError(f"{kind} needs a scenario, so --network and --gains cannot go with it")
+    agents = choose_agents(kind, agent or QUICK_AGENTS[kind], seed, env, task.solver)
 
     if jobs not in (None, 1):
         # Compiled here, once and announced, the solvers reach the workers through the cache.
         ofdma = (task.scenario or cases[0]).n_channels is not None
-        sortinghat(make_network("paper-ofdma" if ofdma else "paper-cdma", 0))
+        sortinghat(make_network("paper-ofdma" if ofdma else "paper-cdma", 0), solver=task.solver)
     with ExitStack() as stack:
         if ray is not None:
             from hetnet_agents.adapters.ray_cluster import ray_backend

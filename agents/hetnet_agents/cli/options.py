@@ -7,9 +7,14 @@ from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
+
+from hetnet_agents.cli.output import say
+
+if TYPE_CHECKING:
+    from hetnet_gym import Network, Scenario
 
 JsonOption = Annotated[bool, Option("--json", metavar="", help="Print JSON, and nothing else.")]
 EnvOption = Annotated[
@@ -35,6 +40,7 @@ _SCENARIO_FLAGS: dict[str, tuple[str, Any, str, str]] = {
         "a TOML file, or a folder of saved networks.",
     ),
     "n_channels": ("--channels", str, "K", "The number of subchannels; none is CDMA."),
+    "solver": ("--solver", str, "NAME", "native, fast or ecos. By default fast on large networks."),
     "settings": ("--set", list[str], "NAME=VALUE", "Any setting, such as n_users=50. Repeatable."),
 }
 _LAYOUT_FLAGS: dict[str, tuple[str, Any, str, str]] = {
@@ -81,6 +87,18 @@ class ScenarioChoice:
 
     name: str | None
     overrides: dict[str, Any]
+    solver: str | None
+
+    def solver_for(self, like: "Scenario | Network") -> str:
+        """`--solver`, or else the one that suits networks of this size."""
+        from hetnet_gym.toolkit import SOLVERS, is_crowded, one_of
+
+        if self.solver is not None:
+            return one_of("solver", self.solver, SOLVERS)
+        if not is_crowded(like.n_users, like.n_channels):
+            return "native"
+        say("using --solver fast, for so many users on each subchannel; --solver native takes long")
+        return "fast"
 
     def refuse_beside(self, flag: str) -> None:
         """Raise if anything was chosen, since `flag` would have it ignored."""
@@ -111,7 +129,8 @@ def with_scenario_flags(command: Callable[..., None]) -> Callable[..., None]:
                 f"--scenario takes a name, a TOML file or a folder; for sites, --cells {scenario}, "
                 "and for gains, --gains"
             )
-        command(ScenarioChoice(scenario, overrides), **arguments)
+        solver = overrides.pop("solver", None)
+        command(ScenarioChoice(scenario, overrides, solver), **arguments)
 
     parameters = list(inspect.signature(command).parameters.values())[1:]
     parameters += _parameters(_SCENARIO_FLAGS, "Scenario")
@@ -172,13 +191,13 @@ def parse_settings(settings: Iterable[str]) -> dict[str, Any]:
 
 
 def choose_agents(
-    kind: str, choices: Iterable[str], seed: int, env_id: str | None
+    kind: str, choices: Iterable[str], seed: int, env_id: str | None, solver: str
 ) -> dict[str, Any]:
     """The agents of `--agent`, each NAME, NAME:OPTION=VALUE:... or the PATH of a trained one."""
     from hetnet_agents.adapters.ids import STATIC
     from hetnet_agents.registry import as_agent, make, named_agents
 
-    agents, loaded = {}, False
+    agents, loaded, shared = {}, False, {"seed": seed, "solver": solver}
     for choice in choices:
         name, *settings = choice.split(":")
         path = Path(choice)
@@ -191,9 +210,12 @@ def choose_agents(
 
             if not path.exists():
                 raise ValueError(f"--agent {choice}: there is no such file or folder")
-            agents[choice], loaded = as_agent(kind, load_agent(path, env_id)), True
+            agents[choice], loaded = (
+                as_agent(kind, load_agent(path, env_id, solver=solver), shared),
+                True,
+            )
         else:
-            agents[choice] = make(kind, name, **{"seed": seed} | parse_settings(settings))
+            agents[choice] = make(kind, name, shared, **parse_settings(settings))
     if env_id is not None and kind == STATIC and not loaded:
         raise ValueError("--env goes with --agent PATH; a named agent needs no environment")
     return agents

@@ -35,10 +35,12 @@ def check_output(path: Path | None, suffixes: Collection[str] = ()) -> None:
 
 
 @contextmanager
-def progress(description: str, total: int) -> Iterator[Callable[..., None]]:
-    """Show progress on standard error; yields `advance(amount=1)`.
+def progress(
+    description: str, total: int | None, every: float = 30
+) -> Iterator[Callable[..., None]]:
+    """Show progress on standard error; yields `advance(amount=1, to=None)`, for (done, total).
 
-    A terminal gets a bar. A log file gets a line every half minute, and so none in a short run.
+    A terminal gets a bar. A log gets a line `every` so many seconds, and so none in a short run.
     """
     from rich import progress as bars
     from rich.console import Console
@@ -58,12 +60,14 @@ def progress(description: str, total: int) -> Iterator[Callable[..., None]]:
     task = bar.add_task(description, total=total)
     said = bar.get_time()
 
-    def advance(amount: int = 1) -> None:
+    def advance(amount: int = 1, to: tuple[int, int] | None = None) -> None:
         nonlocal said
         bar.advance(task, amount)
-        if bar.disable and bar.get_time() - said >= 30:
+        if to is not None:
+            bar.update(task, completed=to[0], total=to[1])
+        if bar.disable and bar.get_time() - said >= every:
             said = bar.get_time()
-            say(f"{description}: {bar.tasks[0].completed:,.0f} of {total:,}")
+            say(f"{description}: {bar.tasks[0].completed:,.0f} of {bar.tasks[0].total:,}")
 
     with bar:
         yield advance

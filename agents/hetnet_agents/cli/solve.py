@@ -16,7 +16,7 @@ from hetnet_agents.cli.options import (
     with_gain_flags,
     with_scenario_flags,
 )
-from hetnet_agents.cli.output import check_output, print_json, print_table
+from hetnet_agents.cli.output import check_output, print_json, print_table, progress
 from hetnet_agents.evaluation.saving import PICTURE_FORMATS
 from hetnet_agents.evaluation.tables import Column, Table
 
@@ -52,6 +52,7 @@ def solve(
     from hetnet_agents.cli.sources import choose_network
     from hetnet_agents.evaluation.networks import run_agent
     from hetnet_gym import files
+    from hetnet_gym.toolkit import listening
 
     check_output(plot, PICTURE_FORMATS)
     check_output(save_network)
@@ -60,10 +61,14 @@ def solve(
     named = [path.resolve() for path in paths if path]
     if len(set(named)) < len(named):
         raise ValueError(f"{max(named, key=named.count)} is named twice, and would be overwritten")
-    (player,) = choose_agents(STATIC, [agent], seed, env).values()
     problem = choose_network(choice, env, network, gains, seed)
+    (player,) = choose_agents(STATIC, [agent], seed, env, choice.solver_for(problem)).values()
 
-    allocation, outcome = run_agent(player, problem, warm=False)
+    with (
+        progress("solving", None, 5) as advance,
+        listening(lambda done, total: advance(0, (done, total))),
+    ):
+        allocation, outcome = run_agent(player, problem, warm=False)
     if save_network is not None:
         files.save_network(problem, save_network)
     if save_allocation is not None:

@@ -7,6 +7,7 @@ import numpy as np
 from hetnet_agents.adapters.ids import find_spec
 from hetnet_agents.cli.options import GainChoice, ScenarioChoice
 from hetnet_agents.cli.output import say
+from hetnet_agents.evaluation.episodes import Episodes
 from hetnet_gym import Network, Scenario, files, make_network
 from hetnet_gym.toolkit import (
     Floats,
@@ -35,6 +36,17 @@ def choose_source(
     networks = GainStack(stack, choice.name, **settings)
     _say_what_is_beside(networks[0])
     return GivenNetworks(gains.path.stem, networks, range(len(networks)))
+
+
+def choose_episodes(choice: ScenarioChoice) -> Episodes:
+    """The online task. Files are read once, though the solver depends on what they hold."""
+    task = Episodes(choice.name, solver="fast", **choice.overrides)
+    if (solver := choice.solver_for(task.scenario)) == task.solver:
+        return task
+    settings = task.env.engine.course.settings()
+    return Episodes(
+        task.scenario, solver=solver, **{k: v for k, v in choice.overrides.items() if k in settings}
+    )
 
 
 def choose_network(

@@ -59,24 +59,27 @@ def train(
 
     require_train_extra("hetnet train")
     from hetnet_agents.adapters.ids import STATIC, kind_of
-    from hetnet_agents.cli.sources import choose_source
+    from hetnet_agents.cli.sources import choose_episodes, choose_source
     from hetnet_agents.learning import training
+    from hetnet_gym.toolkit import example
 
     settings = parse_settings(option or ())
     for name in settings.keys() & _OWN_FLAGS:
         raise ValueError(f"{name} is not set with --option; see hetnet train --help")
     command = shlex.join(["hetnet", *sys.argv[1:]]) if sys.argv[1:2] == ["train"] else None
     settings |= {"seed": seed, "command": command, "env_id": env}
-    if imitate is not None:
-        settings["imitate"] = choose_agents(STATIC, [imitate], seed, None)
-    first: Any = choice.name
+    first: Any
     if (kind := kind_of(env)) == STATIC:
         first = choose_source(choice, env, None, gains)
+        name, solver = first.name, choice.solver_for(example(first))
     elif gains is not None:
         raise ValueError(f"{kind} needs a scenario, so --gains cannot go with it")
     else:
+        first, name, solver = choice.name, "online", choose_episodes(choice).solver
         settings |= choice.overrides
-    scenarios, name = [first, *(mix or ())], first.name if kind == STATIC else "online"
+    scenarios, settings = [first, *(mix or ())], {"solver": solver} | settings
+    if imitate is not None:
+        settings["imitate"] = choose_agents(STATIC, [imitate], seed, None, solver)
 
     total = training.METHODS[kind].DEFAULT_STEPS if steps is None else steps
     if cells := choice.overrides.get("cells"):

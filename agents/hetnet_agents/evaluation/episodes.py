@@ -100,7 +100,7 @@ class Episodes:
                 f"{name} cannot be set here: agents are played against SortingHat, unseen"
             )
         self.env = HetNetEnv(scenario, online=True, baseline=None, **settings)
-        self.scenario = cast(Scenario, self.env.scenario)
+        self.scenario, self.solver = cast(Scenario, self.env.scenario), self.env.engine.solver
 
     def describe(self) -> dict[str, Any]:
         engine = self.env.engine

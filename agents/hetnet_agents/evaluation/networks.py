@@ -139,19 +139,25 @@ class Networks:
     kind: ClassVar[str] = STATIC
     comparison: ClassVar[type[Comparison]] = Comparison
     scenario: Scenario | None
+    solver: str
 
     def describe(self) -> dict[str, Any] | None:
-        return None if self.scenario is None else describe(self.scenario)
+        solver = {} if self.solver == "native" else {"solver": self.solver}
+        return None if self.scenario is None else describe(self.scenario) | solver
 
     def play(self, agents: Sequence[Agent], case: Any) -> list[Outcome]:
         network = case if self.scenario is None else make_network(self.scenario, case)
         return [_try_agent(agent, network) for agent in agents]
 
 
-def networks_task(source: Source, count: int, validation: bool) -> tuple[Networks, Any]:
+def networks_task(
+    source: Source, count: int, validation: bool, solver: str
+) -> tuple[Networks, Any]:
     """The task and its cases: all given networks, or else `count` held-out seeds."""
     seeds = held_out_seeds(integer("networks", count), validation)
-    return (Networks(source), seeds) if isinstance(source, Scenario) else (Networks(None), source)
+    if isinstance(source, Scenario):
+        return Networks(source, solver), seeds
+    return Networks(None, solver), source
 
 
 def run_agent(agent: Agent, network: Network, *, warm: bool = True) -> tuple[Allocation, Outcome]:

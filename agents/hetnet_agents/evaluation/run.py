@@ -24,6 +24,10 @@ class Task(Protocol):
     kind: ClassVar[str]  # which agents play it
 
     @property
+    def solver(self) -> str:
+        """Of the expert, and of the agents that are given by name."""
+
+    @property
     def comparison(self) -> Callable[..., Any]:
         """The subclass of `Paired` that holds its results."""
 
@@ -44,7 +48,8 @@ def run(
 ) -> Any:
     """The comparison of `agents` on `cases`. The expert always plays, and only once."""
     seed = integer("seed", seed, 0)
-    players, expert = labelled(task.kind, agents, seed), make(task.kind, "sortinghat", seed)
+    shared = {"seed": seed, "solver": task.solver}
+    players, expert = labelled(task.kind, agents, shared), make(task.kind, "sortinghat", shared)
     others = {k: a for k, a in players.items() if not (type(a) is type(expert) and a == expert)}
     play = joblib.delayed(partial(task.play, [expert, *others.values()]))
     pool = joblib.Parallel(-1 if jobs == -1 else integer("jobs", jobs), return_as="generator")
@@ -69,6 +74,7 @@ def compare(
     validation: bool = False,
     jobs: int = 1,
     progress: Callable[[], object] | None = None,
+    solver: str = "native",
     **overrides: Any,
 ) -> Comparison:
     """Run agents on the same test networks, and score each allocation again with `evaluate`.
@@ -87,9 +93,10 @@ def compare(
             core. Each gets a copy of the agents, so results do not depend on `jobs` as long as
             no agent carries state from one network to the next.
         progress: Called after each network.
+        solver: Of SortingHat, and of the agents given by name that run power steps.
         overrides: Settings of the scenario, as for `make_network`.
     """
-    task, cases = networks_task(make_source(scenario, overrides), networks, validation)
+    task, cases = networks_task(make_source(scenario, overrides), networks, validation, solver)
     comparison: Comparison = run(task, agents, cases, seed, jobs, progress)
     return comparison
 

@@ -15,14 +15,16 @@ from hetnet_agents.learning.sequential.scorer import KIND, Scorer
 from hetnet_agents.learning.tensors import load_tensors, policy_file
 from hetnet_agents.learning.zipped import load_model
 
-# By the format that a file names: the kind of task, and how to make an agent of the file and an id.
-_POLICIES: dict[str, tuple[str, Callable[[Path, str | None], object]]] = {
-    KIND: (STATIC, lambda file, env_id: TrainedAgent(Scorer.load(file), env_id)),
-    online.KIND: (ONLINE, lambda file, _: online.Learned(file)),
+# By the format that a file names: the kind of task, and the agent of a file, id and solver.
+_POLICIES: dict[str, tuple[str, Callable[[Path, str | None, str], object]]] = {
+    KIND: (STATIC, lambda file, *settings: TrainedAgent(Scorer.load(file), *settings)),
+    online.KIND: (ONLINE, lambda file, *_: online.Learned(file)),
 }
 
 
-def load_agent(path: str | os.PathLike[str], env_id: str | None = None) -> Any:
+def load_agent(
+    path: str | os.PathLike[str], env_id: str | None = None, *, solver: str = "native"
+) -> Any:
     """The agent in a training run's folder, a safetensors file or a Stable-Baselines3 zip file.
 
     A zip file and its `VecNormalize` statistics hold pickled objects, so loading them can run any
@@ -31,6 +33,7 @@ def load_agent(path: str | os.PathLike[str], env_id: str | None = None) -> Any:
     Args:
         path: The folder or file.
         env_id: The environment that it plays. A zip file does not say, and so needs it.
+        solver: Of the power steps of a static agent. An online one has its environment's.
     """
     file = policy_file(path)
     if not file.is_file():
@@ -40,7 +43,7 @@ def load_agent(path: str | os.PathLike[str], env_id: str | None = None) -> Any:
             name for name, (kind, _) in _POLICIES.items() if not env_id or kind == kind_of(env_id)
         ]
         _, build = _POLICIES[load_tensors(file, *formats)[1]["format"]]
-        return build(file, env_id)
+        return build(file, env_id, solver)
     if not zipfile.is_zipfile(file):
         raise ValueError(
             f"cannot read {file}: an agent is the folder or the .safetensors file of a training "
@@ -49,4 +52,8 @@ def load_agent(path: str | os.PathLike[str], env_id: str | None = None) -> Any:
     if env_id is None:
         raise ValueError(f"{file} needs the id of the environment that it was trained on (--env)")
     model = load_model(file)
-    return PolicyAgent(model, env_id) if kind_of(env_id) == STATIC else OnlinePolicy(model)
+    return (
+        PolicyAgent(model, env_id, solver=solver)
+        if kind_of(env_id) == STATIC
+        else OnlinePolicy(model)
+    )

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from hetnet_gym._jit import kernel, record_type, subroutine
-from hetnet_gym.model.rates import LN2, capacity, deliver, total_up
+from hetnet_gym.model.rates import LN2, capacity, deliver, ration, total_up
 from hetnet_gym.model.tables import Floats, Ints, Record, Records
 
 # One user of the cell being solved. At level x it takes clip(slope * x - offset, 0, cap).
@@ -158,7 +158,9 @@ def solve_cell(
     shrink = budget / used if used > budget else 1.0  # rounding only
     for a in range(len(served)):
         links[served[a]].power = shrink * vessels[a].power
-    deliver(gain, cell.backhaul, users, links, served)
+    deliver(gain, users, links, served)
+    if cell.backhaul < math.inf:
+        ration(cell.backhaul, users, links, served)
 
 
 @kernel

@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from hetnet_gym._jit import kernel, subroutine
+from hetnet_gym._jit import kernel, procedure, subroutine
 from hetnet_gym.model.rates import group
 from hetnet_gym.model.tables import Floats, Ints, Records, Solved
 from hetnet_gym.solvers.native import blocks, coupling
@@ -52,13 +52,13 @@ def _descend(
     first: Ints,
     links: Records,
     matrices: tuple[Floats, Floats, Floats, Floats, Floats],
-    barrier: float,
-    scale: float,
+    barriers: tuple[float, float, float],
     kept: float,
 ) -> float:
     """Follow the barrier down, handing over powers that beat `kept`; return the value kept."""
     cross, inverse, hessian, work, system = matrices
-    n, m, last, keep = len(streams), len(limits), LAST_BARRIER * scale, 0.01
+    barrier, last, polish = barriers
+    n, m, keep = len(streams), len(limits), 0.01
     restarted = kept < math.inf
     coupling.centre(streams, limits, barrier)
     for _ in range(MAX_ITERATIONS):
@@ -93,53 +93,60 @@ def _descend(
         if barrier < last:
             break
         if done:
-            barrier, keep = POLISH_BARRIER * scale, 1e-5  # one last step, onto the bounds
+            barrier, keep = polish, 1e-5  # one last step, onto the bounds
         else:
             barrier = _next_barrier(barrier, last, gap, error, length)
     return kept
+
+
+@procedure
+def solve_links(solved: Solved, shares: Floats, barrier: float, last: float) -> None:
+    """Set the powers of one network, as the barrier falls from `barrier` to `last`.
+
+    User j starts from `shares[j]` of an equal part of its cell's power. The lower the first
+    `barrier`, the more that start matters.
+    """
+    links, n_cells = solved.links, len(solved.cells)
+    streams, limits = np.empty(len(links), blocks.STREAM), np.empty(2 * n_cells, blocks.LIMIT)
+    first, members = group(links["channel"])
+    widest = select(solved, first, members, streams)
+    if widest == 0:
+        return
+    n, width, sites = first[len(first) - 1], padded(widest), np.empty(n_cells, SITE)
+    streams = streams[:n]
+    m = list_limits(solved, streams, sites, limits)
+    limits = limits[:m]
+    cross, inverse = np.empty((n, width)), np.empty((n, width))
+    hessian, work = np.empty((widest, width)), np.zeros((3, width))
+    matrices = cross, inverse, hessian, work, np.empty((m, padded(m + 1)))
+    scale, kept = 0.0, math.inf
+    for run in range(1 + MAX_RESTARTS):
+        worthwhile = run == 0
+        for k in range(len(first) - 1):
+            block, rows = streams[first[k] : first[k + 1]], cross[first[k] :]
+            if run == 0:
+                scale += start_block(solved, sites, limits, shares, block, rows) / n
+            else:
+                worthwhile |= revive(block, rows, limits)
+        if not worthwhile:
+            break
+        for k in range(len(first) - 1):
+            settle(streams[first[k] : first[k + 1]], cross[first[k] :])
+        barriers = (
+            scale * (barrier if run == 0 else 3.0 * last),
+            last * scale,
+            POLISH_BARRIER * scale,
+        )
+        kept = _descend(streams, limits, first, links, matrices, barriers, kept)
 
 
 @kernel
 def find_powers(
     gain: Floats, cells: Records, users: Records, links: Records, shares: Floats, barrier: float
 ) -> None:
-    """Set the powers of each network in a batch whose assignment has changed.
-
-    User j starts from `shares[j]` of an equal part of its cell's power. The lower the first
-    `barrier`, the more that start matters.
-    """
-    all_streams = np.empty(users.shape[1], blocks.STREAM)
-    all_limits = np.empty(2 * cells.shape[1], blocks.LIMIT)
-    sites = np.empty(cells.shape[1], SITE)
+    """`solve_links`, for each network in a batch whose assignment has changed."""
     for b in range(len(links)):
-        solved = Solved(gain[b], cells[b], users[b], links[b])
-        if is_solved(links[b]):
-            continue
-        first, members = group(links[b]["channel"])
-        widest = select(solved, first, members, all_streams)
-        if widest == 0:
-            continue
-        n, width = first[len(first) - 1], padded(widest)
-        streams = all_streams[:n]
-        m = list_limits(solved, streams, sites, all_limits)
-        limits = all_limits[:m]
-        cross, inverse = np.empty((n, width)), np.empty((n, width))
-        hessian, work = np.empty((widest, width)), np.empty((3, width))
-        matrices = cross, inverse, hessian, work, np.empty((m, padded(m + 1)))
-        for column in range(width):
-            work[0, column] = 0.0
-        scale, kept = 0.0, math.inf
-        for run in range(1 + MAX_RESTARTS):
-            worthwhile = run == 0
-            for k in range(len(first) - 1):
-                block, rows = streams[first[k] : first[k + 1]], cross[first[k] :]
-                if run == 0:
-                    scale += start_block(solved, sites, limits, shares, block, rows) / n
-                else:
-                    worthwhile |= revive(block, rows, limits)
-            if not worthwhile:
-                break
-            for k in range(len(first) - 1):
-                settle(streams[first[k] : first[k + 1]], cross[first[k] :])
-            opening = scale * (barrier if run == 0 else 3.0 * LAST_BARRIER)
-            kept = _descend(streams, limits, first, links[b], matrices, opening, scale, kept)
+        if not is_solved(links[b]):
+            solve_links(
+                Solved(gain[b], cells[b], users[b], links[b]), shares, barrier, LAST_BARRIER
+            )

@@ -6,6 +6,7 @@ from hetnet_gym._jit import record_type, subroutine
 from hetnet_gym.model.rates import LN2, capacity, layer
 from hetnet_gym.model.tables import Floats, Ints, Record, Records, Solved
 from hetnet_gym.solvers.native.blocks import listen
+from hetnet_gym.solvers.prices.formulas import loss_to_interference, marginal, most
 
 SITE = record_type(
     [("count", "i8"), ("power_limit", "i8"), ("backhaul_limit", "i8"), ("demand", "f8")]
@@ -39,13 +40,14 @@ def select(solved: Solved, first: Ints, members: Ints, streams: Records) -> int:
             user, cell = users[j], cells[links[j].cell]
             own = gain[layer(gain, k), j, links[j].cell] * user.sinr_scale
             reach = own * cell.max_power
-            links[j].power = 0.0
+            cost = cell.power_weight + links[j].harm
+            links[j].power = links[j].loss = 0.0
             possible = user.demand > 1e-12 and reach > 1e-12 and cell.backhaul > 1e-12
-            if possible and user.weight * own > cell.power_weight * LN2:
+            if possible and user.weight * own > cost * LN2:
                 stream = streams[count]
                 count += 1
                 stream.user, stream.gain = j, own
-                stream.weight, stream.cost = user.weight, cell.power_weight
+                stream.weight, stream.cost = user.weight, cost
                 target = math.expm1(LN2 * user.demand)
                 stream.target = target if target < 2.0 * reach else 2.0 * reach
         if count - first[k] > widest:
@@ -155,8 +157,8 @@ def revive(block: Records, cross: Floats, limits: Records) -> bool:
         if heard < 0.9 * stream.heard and slope > 1.05 * cost > 0.0:
             for b in range(len(block)):
                 block[b].power *= 1.0 if _is_on(block[b]) else 1e-6
-            most = 0.3 * limits[stream.power_limit].bound
-            wanted = heard / stream.gain if heard < most * stream.gain else most
+            top = 0.3 * limits[stream.power_limit].bound
+            wanted = heard / stream.gain if heard < top * stream.gain else top
             stream.power = wanted if wanted > stream.power else stream.power
             return True
     return False
@@ -169,4 +171,12 @@ def write_powers(streams: Records, limits: Records, links: Records) -> None:
         stream = streams[a]
         limit = limits[stream.power_limit]
         shrink = limit.bound / limit.used if limit.used > limit.bound else 1.0
-        links[stream.user].power = shrink * stream.power if _is_on(stream) else 0.0
+        link = links[stream.user]
+        link.power = shrink * stream.power if _is_on(stream) else 0.0
+        # A user whose demand is met would pay less for power than its rate is worth.
+        worth = stream.weight
+        if stream.backhaul_limit >= 0:
+            worth = most(worth - limits[stream.backhaul_limit].price, 0.0)
+        price = marginal(worth, stream.heard / stream.gain + stream.power)
+        price = most(price - stream.room_price * stream.gain, 0.0)
+        link.loss = loss_to_interference(price, link.power, stream.heard)

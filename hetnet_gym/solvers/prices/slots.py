@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from hetnet_gym._jit import record_type, subroutine
-from hetnet_gym.model.rates import layer
-from hetnet_gym.model.tables import Floats, Ints, Records, Solved
+from hetnet_gym.model.rates import layer, members
+from hetnet_gym.model.tables import Bools, Floats, Groups, Ints, Records, Solved
 from hetnet_gym.solvers.prices.cells import MET, offer, survey_cells
 from hetnet_gym.solvers.prices.formulas import (
     SERVED,
@@ -34,148 +34,160 @@ SLOT = record_type(
 # Another user.
 PEER = record_type(
     [
-        ("next", "i8"),  # on its subchannel, or -1
+        ("weight", "f8"),
         ("own", "f8"),  # its SNR for a unit of power
         ("loss", "f8"),  # what a unit of interference costs it
         ("cost", "f8"),  # of a unit of its power, to its cell and its subchannel
         ("floor", "f8"),  # the power that gives it an SINR of 1, without the choosing user
         ("enough", "f8"),  # the SINR that meets its demand
         ("surplus", "f8"),
+        ("refuge", "f8"),  # the same power on the subchannel that the choosing user leaves
     ]
 )
 
 
 @subroutine
+def _others(links: Records, chosen: Bools, j: int, n_channels: int) -> Groups:
+    """The `chosen` users but j, by subchannel, each from the last to the first."""
+    first, users = np.zeros(n_channels + 1, np.int64), np.empty(len(links), np.int64)
+    for other in range(len(links)):
+        first[links[other].channel] += chosen[other] and other != j
+    for k in range(n_channels):
+        first[k + 1] += first[k]
+    for other in range(len(links)):
+        if chosen[other] and other != j:
+            first[links[other].channel] -= 1
+            users[first[links[other].channel]] = other
+    return first, users
+
+
+@subroutine
 def _price_peers(
-    solved: Solved, first: Ints, tallies: Records, peers: Records, harms: Floats
+    solved: Solved, senders: Groups, tallies: Records, peers: Records, harms: Floats
 ) -> None:
     """One pass over `loss` and `harms`. A satisfied user loses only the power that makes up."""
     gain, _, users, links = solved
-    for other in range(len(links)):
+    first, sending = senders
+    for a in range(first[len(first) - 1]):
+        other = sending[a]
         link, peer = links[other], peers[other]
         value = marginal(users[other].weight, 1.0 + link.heard + peer.own * link.power)
         if link.rate > MET * users[other].demand:
             value = least((tallies[link.cell].price + harms[other]) / peer.own, value)
         peer.loss = loss_to_interference(value * peer.own, link.power, 1.0 + link.heard)
     for other in range(len(links)):
-        link, harm = links[other], 0.0
-        victim, k = first[link.channel], layer(gain, link.channel)
-        while victim >= 0:
-            harm += peers[victim].loss * gain[k, victim, link.cell] if victim != other else 0.0
-            victim = peers[victim].next
+        k, i, harm = links[other].channel, links[other].cell, 0.0
+        for a in range(first[k], first[k + 1]):
+            victim = sending[a]
+            harm += peers[victim].loss * gain[layer(gain, k), victim, i] if victim != other else 0.0
         harms[other] = harm
 
 
 @subroutine
-def _heard(gain: Floats, links: Records, peers: Records, first: Ints, k: int, j: int) -> float:
-    """What user j would hear on subchannel k from the users listed there."""
-    heard, other = 0.0, first[k]
-    while other >= 0:
-        if other != j:
-            heard += gain[layer(gain, k), j, links[other].cell] * links[other].power
-        other = peers[other].next
-    return heard
+def _listen(solved: Solved, senders: Groups, k: int, hearers: Ints, heard: Floats) -> None:
+    """Set what each of `hearers` would hear from `senders` on subchannel k, or its own if -1."""
+    gain, _, _, links = solved
+    first, sending = senders
+    for j in hearers:
+        channel, total = links[j].channel if k < 0 else k, 0.0
+        for a in range(first[channel], first[channel + 1]):
+            other = sending[a]
+            if other != j:
+                total += gain[layer(gain, channel), j, links[other].cell] * links[other].power
+        heard[j] = total
 
 
 @subroutine
-def _damage(
-    gain: Floats, users: Records, peers: Records, other: int, i: int, power: float, spared: int
-) -> float:
-    """What the users listed from `other` on, but for `spared`, lose to `power` from cell i."""
+def _damage(gain: Floats, peers: Records, others: Ints, i: int, power: float, spared: int) -> float:
+    """What `others` on one subchannel, but for `spared`, lose to `power` from cell i."""
     damage = 0.0
-    while other >= 0 and power > 0.0:
-        peer = peers[other]
-        if other != spared and peer.surplus > 0.0:
+    for a in range(len(others)):
+        other = others[a]
+        if other != spared:
+            peer = peers[other]
             floor = peer.floor + gain[other, i] * power / peer.own
-            damage += peer.surplus - surplus(users[other].weight, floor, peer.cost, peer.enough)
-        other = peer.next
+            damage += peer.surplus - surplus(peer.weight, floor, peer.cost, peer.enough)
     return damage
 
 
 @subroutine
 def survey_slots(solved: Solved, j: int, slots: Records, tallies: Records) -> None:
     """Fill the (K, M) `slots` and the (M,) `tallies` for user j."""
-    gain, cells, users, links = solved
+    gain, _, users, links = solved
     peers, harms = np.empty(len(links), PEER), np.empty(len(links))
-    first = np.empty(len(slots), np.int64)  # each subchannel's list of users, which leaves j out
-    for k in range(len(slots)):
-        first[k] = -1
+    chosen = np.empty(len(links), np.bool_)
     for other in range(len(links)):
-        link, peer = links[other], peers[other]
-        peer.own = (
-            users[other].sinr_scale * gain[layer(gain, link.channel), other, link.cell] + TINY
-        )
-        harms[other] = math.inf
+        link = links[other]
+        own = users[other].sinr_scale * gain[layer(gain, link.channel), other, link.cell]
+        peers[other].own, harms[other], chosen[other] = own + TINY, math.inf, link.power > 0.0
         tallies[link.cell].price = 0.0
-        if other != j:
-            peer.next, first[link.channel] = first[link.channel], other
+    senders = _others(links, chosen, j, len(slots))
     for _ in range(PASSES):
-        _price_peers(solved, first, tallies, peers, harms)
+        _price_peers(solved, senders, tallies, peers, harms)
         survey_cells(solved, j, harms, tallies)
+    everyone, heard, there = np.arange(len(links)), np.empty(len(links)), np.zeros(len(links))
+    _listen(solved, senders, -1, everyone, heard)
+    _listen(solved, senders, links[j].channel, senders[1][: senders[0][len(slots)]], there)
     for other in range(len(links)):
-        link, peer = links[other], peers[other]
-        peer.floor = (1.0 + _heard(gain, links, peers, first, link.channel, other)) / peer.own
+        link, peer, user = links[other], peers[other], users[other]
+        own = user.sinr_scale * gain[layer(gain, links[j].channel), other, link.cell] + TINY
+        peer.floor, peer.refuge = (1.0 + heard[other]) / peer.own, (1.0 + there[other]) / own
+        peer.weight = user.weight
         peer.cost = tallies[link.cell].price + harms[other]
         peer.enough = sinr_for(users[other].demand)
         peer.surplus = surplus(users[other].weight, peer.floor, peer.cost, peer.enough)
+        chosen[other] = peer.surplus > 0.0
+    gainers = _others(links, chosen, j, len(slots))
     for k in range(len(slots)):
-        _sum_harm(gain, links, peers, first, k, j, slots[k])
+        _listen(solved, senders, k, everyone[j : j + 1], heard)
+        _sum_harm(gain[layer(gain, k)], links, peers, members(senders, k), heard[j], slots[k])
     for k in range(len(slots)):
-        for i in range(len(cells)):
-            _appraise(solved, j, k, i, first, peers, slots, tallies)
+        _appraise(solved, j, k, members(gainers, k), peers, slots, tallies)
 
 
 @subroutine
 def _sum_harm(
-    gain: Floats, links: Records, peers: Records, first: Ints, k: int, j: int, slots: Records
+    gain: Floats, links: Records, peers: Records, senders: Ints, heard: float, slots: Records
 ) -> None:
-    """Set `heard`, `harm`, `sharing` and the rival in subchannel k's (M,) `slots`."""
-    heard = _heard(gain, links, peers, first, k, j)
+    """Set `heard`, `harm`, `sharing` and the rival in one subchannel's (M,) `slots`."""
     for i in range(len(slots)):
+        harm, largest, rival = 0.0, 0.0, -1
+        for a in range(len(senders)):
+            part = peers[senders[a]].loss * gain[senders[a], i]
+            harm += part
+            rival, largest = senders[a] if part > largest else rival, most(part, largest)
         slot = slots[i]
-        slot.heard, slot.harm, slot.sharing, slot.part = heard, 0.0, 0.0, 0.0
-        other = first[k]
-        while other >= 0:
-            part = peers[other].loss * gain[layer(gain, k), other, i]
-            slot.harm += part
-            if part > slot.part:
-                slot.part, slot.rival = part, other
-            if links[other].cell == i and links[other].rate > SERVED:
-                slot.sharing += 1.0
-            other = peers[other].next
+        slot.heard, slot.harm, slot.sharing = heard, harm, 0.0
+        slot.part, slot.rival = largest, rival
+    for a in range(len(senders)):
+        slots[links[senders[a]].cell].sharing += links[senders[a]].rate > SERVED
 
 
 @subroutine
 def _appraise(
-    solved: Solved,
-    j: int,
-    k: int,
-    i: int,
-    first: Ints,
-    peers: Records,
-    slots: Records,
-    tallies: Records,
+    solved: Solved, j: int, k: int, gainers: Ints, peers: Records, slots: Records, tallies: Records
 ) -> None:
-    """Set the power and the three worths of user j at cell i on subchannel k."""
+    """Set the power and the three worths of user j at every cell, on subchannel k."""
     gain, cells, users, links = solved
-    slot, user, here = slots[k, i], users[j], gain[layer(gain, k)]
-    snr, enough = user.sinr_scale * here[j, i] + TINY, peers[j].enough
-    power, gross = offer(user, cells[i], tallies[i], (1.0 + slot.heard) / snr, slot.harm, enough)
-    slot.power, slot.worth = power, gross - slot.harm * power
-    slot.net_worth = slot.swap_worth = gross - _damage(here, users, peers, first[k], i, power, j)
-    if slot.part == 0.0:
-        return
-    # Again, without the rival: it either switches off or takes the subchannel that j leaves.
-    rival, link, peer = slot.rival, links[slot.rival], peers[slot.rival]
-    floor = (1.0 + most(slot.heard - here[j, link.cell] * link.power, 0.0)) / snr
-    power, gross = offer(user, cells[i], tallies[i], floor, slot.harm - slot.part, enough)
-    if power > 0.0:
-        alone = gross - _damage(here, users, peers, first[k], i, power, rival) - peer.surplus
-        slot.net_worth = most(alone, slot.net_worth)
-        vacated = links[j].channel
-        if k != vacated:
-            own = users[rival].sinr_scale * gain[layer(gain, vacated), rival, link.cell] + TINY
-            floor = (1.0 + _heard(gain, links, peers, first, vacated, rival)) / own
-            cost = tallies[link.cell].price + slots[vacated, link.cell].harm
-            alone += surplus(users[rival].weight, floor, cost, peer.enough)
-        slot.swap_worth = most(alone, slot.net_worth)
+    user, here, enough, vacated = users[j], gain[layer(gain, k)], peers[j].enough, links[j].channel
+    for i in range(len(cells)):
+        slot, cell, t = slots[k, i], cells[i], tallies[i]
+        snr = user.sinr_scale * here[j, i] + TINY
+        power, gross = offer(user, cell, t, (1.0 + slot.heard) / snr, slot.harm, enough)
+        slot.power, slot.worth = power, gross - slot.harm * power
+        if power > 0.0:
+            gross -= _damage(here, peers, gainers, i, power, j)
+        slot.net_worth = slot.swap_worth = gross
+        if slot.part == 0.0:
+            continue
+        # Again, without the rival: it either switches off or takes the subchannel that j leaves.
+        link, peer = links[slot.rival], peers[slot.rival]
+        floor = (1.0 + most(slot.heard - here[j, link.cell] * link.power, 0.0)) / snr
+        power, gross = offer(user, cell, t, floor, slot.harm - slot.part, enough)
+        if power > 0.0:
+            alone = gross - _damage(here, peers, gainers, i, power, slot.rival) - peer.surplus
+            slot.net_worth = most(alone, slot.net_worth)
+            if k != vacated:
+                cost = tallies[link.cell].price + slots[vacated, link.cell].harm
+                alone += surplus(peer.weight, peer.refuge, cost, peer.enough)
+            slot.swap_worth = most(alone, slot.net_worth)

@@ -5,8 +5,8 @@ import warnings
 from hetnet_agents.baselines.exact.bound import lower_bound
 from hetnet_agents.baselines.exact.mip import Solution, best_pairing
 from hetnet_agents.baselines.search import LocalSearch
-from hetnet_gym import Allocation, Network, sortinghat
-from hetnet_gym.toolkit import integer, number, require_network
+from hetnet_gym import Allocation, Network
+from hetnet_gym.toolkit import integer, number, one_of, require_network
 
 
 class Optimum:
@@ -16,6 +16,7 @@ class Optimum:
         seed: Of the search in OFDMA.
         time_limit: Seconds for the mixed-integer program.
         moves: The budget of the search in OFDMA.
+        solver: Of the power steps in OFDMA.
 
     Attributes:
         bound: The proven lower bound on the network of the last `allocate`.
@@ -24,7 +25,15 @@ class Optimum:
 
     proves_bounds = True  # so a comparison calls `solve`
 
-    def __init__(self, seed: int = 0, *, time_limit: float = 60.0, moves: int = 50_000) -> None:
+    def __init__(
+        self,
+        seed: int = 0,
+        *,
+        time_limit: float = 60.0,
+        moves: int = 50_000,
+        solver: str = "native",
+    ) -> None:
+        self.solver = one_of("solver", solver, ("native", "fast"))
         self.seed = integer("seed", seed, 0)
         self.time_limit = number("time_limit", time_limit)
         self.moves = integer("moves", moves)
@@ -53,5 +62,4 @@ class Optimum:
         return solution.allocation
 
     def _best_known(self, network: Network) -> Allocation:
-        searched = LocalSearch(seed=self.seed, moves=self.moves).allocate(network)
-        return min(sortinghat(network), searched, key=lambda allocation: allocation.objective)
+        return LocalSearch(self.seed, self.moves, self.solver).allocate(network)

@@ -9,7 +9,14 @@ from hetnet_agents.adapters.ids import find_spec
 from hetnet_agents.learning.sequential.scorer import Scorer
 from hetnet_agents.learning.tensors import SHIPPED
 from hetnet_gym import Allocation, Network, Scenario
-from hetnet_gym.toolkit import integer, make_engine, require_network
+from hetnet_gym.toolkit import (
+    SOLVERS,
+    integer,
+    make_engine,
+    one_of,
+    report_progress,
+    require_network,
+)
 
 ROUNDS = 12
 # In OFDMA a turn costs more the larger the network, so large ones get fewer rounds: as many as
@@ -41,9 +48,11 @@ class Learned:
     Args:
         seed: Unused, since the policy always takes the choice of highest score.
         rounds: How often each user chooses. By default 12, and fewer on large OFDMA networks.
+        solver: Of the environment's power step.
     """
 
-    def __init__(self, seed: int = 0, rounds: int | None = None) -> None:
+    def __init__(self, seed: int = 0, rounds: int | None = None, solver: str = "native") -> None:
+        self.solver = one_of("solver", solver, SOLVERS)
         self.rounds = None if rounds is None else integer("rounds", rounds)
 
     def allocate(self, network: Network) -> Allocation:
@@ -52,13 +61,14 @@ class Learned:
             scorer, rounds = shipped("cdma"), ROUNDS
         else:
             scorer, rounds = shipped("ofdma"), min(max(TURNS // network.n_users, 2), ROUNDS)
-        return play(scorer, network, default_env(network), self.rounds or rounds)
+        return play(scorer, network, default_env(network), self.rounds or rounds, self.solver)
 
 
 class TrainedAgent:
     """A policy that `hetnet train` saved, on the environment and rounds that it trained with."""
 
-    def __init__(self, scorer: Scorer, env_id: str | None = None) -> None:
+    def __init__(self, scorer: Scorer, env_id: str | None = None, solver: str = "native") -> None:
+        self.solver = solver
         settings = scorer.record.get("settings", {})
         env_id = env_id or settings.get("env_id")
         self.scorer, self.env_id = scorer, None if env_id is None else sequential_id(env_id)
@@ -66,7 +76,9 @@ class TrainedAgent:
 
     def allocate(self, network: Network) -> Allocation:
         require_network(network)
-        return play(self.scorer, network, self.env_id or default_env(network), self.rounds)
+        return play(
+            self.scorer, network, self.env_id or default_env(network), self.rounds, self.solver
+        )
 
 
 @cache
@@ -74,15 +86,18 @@ def shipped(access: str) -> Scorer:
     return Scorer.load(SHIPPED / f"{access}.safetensors")
 
 
-def play(scorer: Scorer, network: Network, env_id: str, rounds: int) -> Allocation:
+def play(scorer: Scorer, network: Network, env_id: str, rounds: int, solver: str) -> Allocation:
     """The allocation with which one episode ends. The policy sees observations and masks alone.
 
-    A round has at most POWER_STEPS power steps. Between them, a user who moves keeps its power.
+    Unless "fast", a round has at most POWER_STEPS power steps. In between, movers keep their power.
     """
-    engine = make_engine(1, network, rounds=rounds, baseline=None, **gymnasium.spec(env_id).kwargs)
+    settings = gymnasium.spec(env_id).kwargs
+    engine = make_engine(1, network, baseline=None, rounds=rounds, solver=solver, **settings)
     engine.reset(engine.rows, [0])
     observation = {key: engine.observer.view(key) for key in ("candidates", "progress")}
-    stride = math.ceil(network.n_users / POWER_STEPS) if engine.ofdma else 1
-    for turns_left in reversed(range(rounds * network.n_users)):
+    stride = math.ceil(network.n_users / POWER_STEPS) if engine.ofdma and solver != "fast" else 1
+    turns = rounds * network.n_users
+    for turns_left in reversed(range(turns)):
+        report_progress(turns - turns_left, turns)
         engine.step(scorer.act(observation, engine.masks())[:, None], turns_left % stride == 0)
     return engine.allocation(0)

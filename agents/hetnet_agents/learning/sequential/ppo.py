@@ -68,7 +68,12 @@ class Ppo:
     teacher: Agent | None
 
     def __init__(
-        self, scenarios: Sequence[Any], env_id: str | None, imitate: object = None, **settings: Any
+        self,
+        scenarios: Sequence[Any],
+        env_id: str | None,
+        imitate: object = None,
+        solver: str = "native",
+        **settings: Any,
     ) -> None:
         for name in settings:
             one_of("training setting", name, [field.name for field in fields(Settings)])
@@ -83,10 +88,16 @@ class Ppo:
         scenarios = [one if isinstance(one, Scenario) else one[0] for one, _ in sources]
         env_id = None if env_id is None else sequential_id(env_id)
         label, self.teacher = (
-            (None, None) if imitate is None else _teacher(imitate, s.seed, scenarios)
+            (None, None)
+            if imitate is None
+            else _teacher(imitate, {"seed": s.seed, "solver": solver}, scenarios)
         )
+        chosen = {} if solver == "native" else {"solver": solver}
         envs = [
-            (env_id or default_env(one), {"scenario": source, "rounds": s.rounds, "baseline": None})
+            (
+                env_id or default_env(one),
+                {"scenario": source, "rounds": s.rounds, "baseline": None, **chosen},
+            )
             for one, (source, _) in zip(scenarios, sources, strict=True)
         ]
         shares = [len(share) for share in np.array_split(range(s.envs), len(scenarios))]
@@ -100,7 +111,7 @@ class Ppo:
         longest = s.rounds * max(one.n_users for one in scenarios)
         self.stretch = self.round_up(max(longest * s.envs, s.checkpoint_steps))
         self.title = ", ".join(source.name for source, _ in sources)
-        self.settings = asdict(s) | {"env_id": env_id, "imitate": label}
+        self.settings = asdict(s) | {"env_id": env_id, "imitate": label, **chosen}
         self.settings["scenario"] = [_describe(*pair) for pair in sources]
 
     def round_up(self, steps: int) -> int:
@@ -178,9 +189,11 @@ def _make_model(env: Mixture, s: Settings, steps: int, logger: Logger) -> Maskab
     return model
 
 
-def _teacher(imitate: object, seed: int, scenarios: Sequence[Any]) -> tuple[str, Agent]:
+def _teacher(
+    imitate: object, shared: dict[str, Any], scenarios: Sequence[Any]
+) -> tuple[str, Agent]:
     """The agent to imitate, and its label. It is tried at once, so that a refusal comes early."""
-    agents = labelled(STATIC, imitate, seed)
+    agents = labelled(STATIC, imitate, shared)
     if len(agents) != 1:
         raise ValueError(f"imitate must be one agent, not {len(agents)}")
     ((label, agent),) = agents.items()

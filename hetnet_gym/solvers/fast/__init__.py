@@ -1,0 +1,1 @@
+"""The OFDMA power step in clusters, for `solver="fast"`. docs/solvers.md describes it."""

@@ -1,0 +1,185 @@
+"""A cluster: a few users who are strongly coupled, solved with everyone else held as they are."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from hetnet_gym._jit import procedure, record_type, subroutine
+from hetnet_gym.model.rates import capacity, layer, members
+from hetnet_gym.model.tables import CELL, LINK, USER, Floats, Groups, Ints, Record, Records, Solved
+from hetnet_gym.solvers.native.ofdma import solve_links
+from hetnet_gym.solvers.prices.formulas import TINY, clip, least, most
+
+FAINT = 1e-5  # a cell with less of a user's own gain than this is not its neighbour
+
+MARK = record_type(
+    [
+        ("reach", "f8"),  # the power that it has, or would need for an SINR of 1
+        ("hope", "f8"),  # what a pull on it counts for
+        ("pull", "f8"),  # its coupling with the cluster that is growing
+        ("free", "?"),  # whether it may still join a cluster
+        ("inside", "?"),
+    ]
+)
+
+
+class Work(NamedTuple):
+    """One network, with its users sorted, and room to work in."""
+
+    solved: Solved
+    by_channel: Groups
+    by_cell: Groups
+    marks: Records  # (N,) of MARK
+    pulled: Ints  # (N + 2,) how many users have a pull, and then which
+    harm: Floats  # (K, M) of a unit of each cell's power; NaN on a subchannel until it is needed
+
+
+@procedure
+def release(work: Work, hope: float) -> None:
+    """Let every user with a demand join a cluster. The pull on one who is off counts for `hope`."""
+    gain, cells, users, links = work.solved
+    for j in range(len(links)):
+        link, mark = links[j], work.marks[j]
+        own = users[j].sinr_scale * gain[layer(gain, link.channel), j, link.cell] + TINY
+        mark.reach = most(link.power, least((1.0 + link.heard) / own, cells[link.cell].max_power))
+        mark.hope = 1.0 if link.power > 0.0 else hope
+        mark.pull, mark.free, mark.inside = 0.0, users[j].demand > 0.0, False
+
+
+@subroutine
+def attract(work: Work, j: int, cell: int, channel: int, reach: float) -> None:
+    """Pull at the users who are coupled with user j, if it has the power `reach` in that place.
+
+    On the subchannel, that is by each one's part in what the other hears. In the cell, it is by
+    how nearly its power or backhaul is used up.
+    """
+    (gain, cells, _, links), (first, sharing), (start, served), marks, pulled, _ = work
+    here, noise = layer(gain, channel), 1.0 + links[j].heard
+    faint = FAINT * gain[here, j, cell]
+    if channel + 1 < len(first):
+        for a in range(first[channel], first[channel + 1]):
+            link, mark = links[sharing[a]], marks[sharing[a]]
+            if mark.free and gain[here, j, link.cell] > faint:
+                caused, suffered = (
+                    gain[here, sharing[a], cell] * reach,
+                    gain[here, j, link.cell] * mark.reach,
+                )
+                _pull(
+                    mark,
+                    sharing[a],
+                    caused / (caused + 1.0 + link.heard) + suffered / (suffered + noise),
+                    pulled,
+                )
+    if cell + 1 < len(start):
+        power, rate = reach - links[j].power, 0.0
+        for a in range(start[cell], start[cell + 1]):
+            power, rate = power + links[served[a]].power, rate + links[served[a]].rate
+        full = most(power / (cells[cell].max_power + TINY), rate / (cells[cell].backhaul + TINY))
+        for a in range(start[cell], start[cell + 1]):
+            if marks[served[a]].free:
+                _pull(marks[served[a]], served[a], clip(full, 0.0, 1.0) ** 4, pulled)
+
+
+@subroutine
+def _pull(mark: Record, j: int, pull: float, pulled: Ints) -> None:
+    pulled[pulled[0] + 1] = j
+    pulled[0] += mark.pull == 0.0
+    mark.pull += mark.hope * pull + TINY
+
+
+@procedure
+def grow(work: Work, seed: int, size: int, weakest: float) -> Ints:
+    """Up to `size` users, from `seed` on. Each has the most pull, and more than `weakest`."""
+    marks, pulled, links = work.marks, work.pulled, work.solved.links
+    cluster, count, j = np.empty(size, np.int64), 0, seed
+    while j >= 0:
+        cluster[count], marks[j].free = j, False
+        count += 1
+        if count == size:
+            break
+        attract(work, j, links[j].cell, links[j].channel, marks[j].reach)
+        j, best = -1, weakest
+        for a in range(1, pulled[0] + 1):
+            if marks[pulled[a]].free and marks[pulled[a]].pull > best:
+                j, best = pulled[a], marks[pulled[a]].pull
+    for a in range(1, pulled[0] + 1):
+        marks[pulled[a]].pull = 0.0
+    pulled[0] = 0
+    return cluster[:count]
+
+
+@subroutine
+def _count_harm(work: Work, victims: Ints, sign: float) -> None:
+    """Add what `victims` would lose to the harm on their subchannels, or take it out."""
+    gain, _, _, links = work.solved
+    harm = work.harm
+    for j in victims:
+        k, loss = links[j].channel, sign * links[j].loss
+        for i in range(harm.shape[1] if loss != 0.0 else 0):
+            harm[k, i] += loss * gain[layer(gain, k), j, i]
+
+
+@procedure
+def _cut_out(work: Work, cluster: Ints) -> Solved:
+    """The cluster as a network of its own.
+
+    Interference from outside counts as noise, harm done outside as a cost of power, and a cell
+    keeps what its other users leave.
+    """
+    gain, cells, users, links = work.solved
+    (first, sharing), (start, served), marks, n = (
+        work.by_channel,
+        work.by_cell,
+        work.marks,
+        len(cluster),
+    )
+    own = Solved(np.empty((1, n, n)), np.empty(n, CELL), np.empty(n, USER), np.empty(n, LINK))
+    for a in range(n):
+        j, link = cluster[a], own.links[a]
+        i, k = links[j].cell, links[j].channel
+        own.users[a], own.cells[a] = users[j], cells[i]
+        link.cell, link.channel = a, a
+        for b in range(a - 1, -1, -1):  # a cell or subchannel is numbered by its first user
+            link.cell = b if links[cluster[b]].cell == i else link.cell
+            link.channel = b if links[cluster[b]].channel == k else link.channel
+        here, noise = layer(gain, k), 1.0
+        for c in range(first[k], first[k + 1]):
+            other = links[sharing[c]]
+            if other.power > 0.0 and not marks[sharing[c]].inside:
+                noise += gain[here, j, other.cell] * other.power
+        for b in range(n):
+            own.gain[0, a, b] = gain[here, j, links[cluster[b]].cell] / noise
+        link.heard, link.harm, cell = noise, most(work.harm[k, i], 0.0), own.cells[a]
+        for c in range(start[i], start[i + 1]):
+            if not marks[served[c]].inside:
+                cell.max_power = most(cell.max_power - links[served[c]].power, 0.0)
+                cell.backhaul = most(cell.backhaul - links[served[c]].rate, 0.0)
+    return own
+
+
+@procedure
+def solve_cluster(work: Work, cluster: Ints, barrier: float, last: float) -> None:
+    """Set the cluster's powers and prices, and estimate its rates."""
+    links = work.solved.links
+    for j in cluster:
+        work.marks[j].inside, k = True, links[j].channel
+        if math.isnan(work.harm[k, 0]):
+            work.harm[k] = 0.0
+            _count_harm(work, members(work.by_channel, k), 1.0)
+    _count_harm(work, cluster, -1.0)
+    own = _cut_out(work, cluster)
+    solve_links(own, np.ones(len(cluster)), barrier, last)
+    for a in range(len(cluster)):
+        link, found, heard = links[cluster[a]], own.links[a], 1.0
+        for b in range(len(cluster)):
+            if b != a and own.links[b].channel == found.channel:
+                heard += own.gain[0, a, b] * own.links[b].power
+        sinr = own.users[a].sinr_scale * own.gain[0, a, a] * found.power / heard
+        link.power, link.loss = found.power, found.loss / found.heard
+        link.heard, link.rate = (
+            heard * found.heard - 1.0,
+            least(capacity(sinr), own.users[a].demand),
+        )
+        work.marks[cluster[a]].inside = False
+    _count_harm(work, cluster, 1.0)

@@ -1,0 +1,57 @@
+"""What the whole network makes of the clusters' powers."""
+
+import numpy as np
+
+from hetnet_gym._jit import procedure, subroutine
+from hetnet_gym.model.rates import deliver_all, hear, layer, members, total_up
+from hetnet_gym.model.tables import SCORE, Bools, Record, Records
+from hetnet_gym.solvers.fast.clusters import Work
+from hetnet_gym.solvers.prices.formulas import clip, most, sinr_for
+
+NEARLY_MET = 0.99
+
+
+@procedure
+def rescore(work: Work, changed: Bools, score: Record) -> float:
+    """The objective, after the powers on the `changed` subchannels have."""
+    gain, cells, users, links = work.solved
+    for k in range(len(changed)):
+        if changed[k]:
+            hear(gain, links, members(work.by_channel, k))
+    deliver_all(work.solved, work.by_cell)
+    total_up(cells, users, links, score)
+    return float(score.objective)
+
+
+@procedure
+def follow(work: Work, changed: Bools) -> None:
+    """Users whose demand was met keep it so, as far as their cells have the power."""
+    gain, cells, users, links = work.solved
+    (first, sharing), (start, served) = work.by_channel, work.by_cell
+    for k in range(len(changed)):
+        for a in range(first[k], first[k + 1] if changed[k] else 0):
+            j, here = sharing[a], layer(gain, k)
+            link, user = links[j], users[j]
+            if link.power > 0.0 and link.rate > NEARLY_MET * user.demand:
+                heard, spare, link.power = 1.0, cells[link.cell].max_power, 0.0
+                for b in range(first[k], first[k + 1]):
+                    heard += gain[here, j, links[sharing[b]].cell] * links[sharing[b]].power
+                for b in range(start[link.cell], start[link.cell + 1]):
+                    spare -= links[served[b]].power
+                need = sinr_for(user.demand) * heard / (user.sinr_scale * gain[here, j, link.cell])
+                link.power = clip(need, 0.0, most(spare, 0.0))
+
+
+@subroutine
+def copy_links(source: Records, target: Records) -> None:
+    for a in range(len(source)):
+        target[a] = source[a]
+
+
+@procedure
+def keep_if_better(work: Work, changed: Bools, best: Records, score: Record) -> None:
+    """Score the present powers, and let them replace `best` and its `score` if they beat it."""
+    trial = np.empty(1, SCORE)[0]
+    if rescore(work, changed, trial) < score.objective:
+        copy_links(work.solved.links, best)
+        score.objective, score.throughput = trial.objective, trial.throughput
