@@ -7,9 +7,9 @@ import numpy as np
 from gymnasium import spaces
 
 from hetnet_gym._checks import as_array, one_of, require_shape
-from hetnet_gym._jit import kernel
+from hetnet_gym._jit import kernel, subroutine
 from hetnet_gym.model.network import Network
-from hetnet_gym.model.tables import Bools, Ints, Records, Tables
+from hetnet_gym.model.tables import Bools, Ints, Record, Records, Tables
 from hetnet_gym.scenarios import Scenario
 from hetnet_gym.solvers.assignments import assign_plainly
 
@@ -68,10 +68,18 @@ class Actions:
     def start(self, tables: Tables, links: Records, rows: Ints) -> None:
         """What the agent chooses starts at the strongest cells and round-robin subchannels."""
         channels = self.channels or not self.ofdma
-        assign_plainly(tables.gain, tables.allowed, links, rows, self.cells, channels)
+        assign_plainly(tables, links, rows, self.cells, channels)
 
-    def apply(self, choices: Ints, allowed: Bools, links: Records, episodes: Records) -> None:
-        _apply(choices, allowed, links, episodes, self.cells, self.channels)
+    def apply(self, choices: Ints, tables: Tables, links: Records, episodes: Records) -> None:
+        _apply(
+            choices,
+            tables.allowed,
+            tables.allowed_cells,
+            links,
+            episodes,
+            self.cells,
+            self.channels,
+        )
 
     def encode(self, cell: Any, channel: Any) -> Any:
         """The choices that give these cells and subchannels."""
@@ -79,32 +87,67 @@ class Actions:
             return cell * self.n_channels + channel
         return cell if self.cells else channel
 
-    def masks(self, allowed: Bools, links: Records) -> Bools:
-        """(B, users * choices) from (B, M, K) `allowed` and the (B, users) links of who acts."""
-        rows = np.arange(len(links))[:, None]
-        if self.cells and self.channels:
-            return np.tile(allowed.reshape(len(links), -1), links.shape[1])
-        mask = allowed[rows, :, links["channel"]] if self.cells else allowed[rows, links["cell"]]
-        return mask.reshape(len(links), -1)
+    def masks(self, tables: Tables, links: Records, episodes: Records) -> Bools:
+        """(B, users that act * choices)."""
+        masks = np.empty((len(links), 1 if self.sequential else self.n_users, self.n_choices), bool)
+        _mask(
+            tables.allowed, tables.allowed_cells, links, episodes, self.cells, self.channels, masks
+        )
+        return masks.reshape(len(links), -1)
+
+
+@subroutine
+def _place(
+    choice: int, link: Record, n_channels: int, cells: bool, channels: bool
+) -> tuple[int, int]:
+    """The cell and subchannel that a choice gives the user of `link`."""
+    per_cell = n_channels if channels else 1
+    return (
+        choice // per_cell if cells else link.cell,
+        choice % per_cell if channels else link.channel,
+    )
+
+
+@kernel
+def _mask(
+    allowed: Bools,
+    allowed_cells: Bools,
+    links: Records,
+    episodes: Records,
+    cells: bool,
+    channels: bool,
+    masks: Bools,
+) -> None:
+    for b in range(len(masks)):
+        for a in range(masks.shape[1]):
+            j = episodes[b].user if masks.shape[1] == 1 else a
+            for choice in range(masks.shape[2]):
+                cell, channel = _place(choice, links[b, j], allowed.shape[2], cells, channels)
+                masks[b, a, choice] = allowed[b, cell, channel] and allowed_cells[b, j, cell]
 
 
 @kernel
 def _apply(
-    choices: Ints, allowed: Bools, links: Records, episodes: Records, cells: bool, channels: bool
+    choices: Ints,
+    allowed: Bools,
+    allowed_cells: Bools,
+    links: Records,
+    episodes: Records,
+    cells: bool,
+    channels: bool,
 ) -> None:
     """Apply (B, 1) choices to each episode's acting user, or (B, N) choices to all users.
 
     A masked choice leaves its user as it was, and marks the episode's action as invalid.
     """
-    per_cell = allowed.shape[2] if channels else 1
     for b in range(len(choices)):
         episode = episodes[b]
         episode.invalid_action = False
         for a in range(choices.shape[1]):
-            link = links[b, episode.user if choices.shape[1] == 1 else a]
-            cell = choices[b, a] // per_cell if cells else link.cell
-            channel = choices[b, a] % per_cell if channels else link.channel
-            if allowed[b, cell, channel]:
+            j = episode.user if choices.shape[1] == 1 else a
+            link = links[b, j]
+            cell, channel = _place(choices[b, a], link, allowed.shape[2], cells, channels)
+            if allowed[b, cell, channel] and allowed_cells[b, j, cell]:
                 link.cell, link.channel = cell, channel
                 link.due |= choices.shape[1] == 1
             else:

@@ -133,7 +133,7 @@ class Engine:
 
     def step(self, choices: Ints, solve: bool = True) -> None:
         """Take checked choices in every episode. Without `solve`, powers stay as they are."""
-        self.actions.apply(choices, self.tables.allowed, self.links, self.episodes)
+        self.actions.apply(choices, self.tables, self.links, self.episodes)
         if solve:
             self._solve()
         self.course.settle(self)
@@ -188,19 +188,16 @@ class Engine:
         return choices[self.episodes["user"][b]] if self.actions.sequential else choices.copy()
 
     def masks(self, rows: slice = slice(None)) -> Bools:
-        links = self.links[rows]
-        if self.actions.sequential:
-            links = links[np.arange(len(links)), self.episodes["user"][rows], None]
-        return self.actions.masks(self.tables.allowed[rows], links)
+        return self.actions.masks(self.tables.rows(rows), self.links[rows], self.episodes[rows])
 
     def simulate(self, b: int, choices: Ints) -> Allocation:
         """The allocation that (1, users that act) `choices` would give in episode b."""
         row = slice(b, b + 1)
         links, episodes = self.links[row].copy(), self.episodes[row].copy()
-        self.actions.apply(choices, self.tables.allowed[row], links, episodes)
+        tables, scores = self.tables.rows(row), self.scores[row].copy()
+        self.actions.apply(choices, tables, links, episodes)
         if self.solver == "ecos":
             return self._allocate(b, links[0])
-        tables, scores = self.tables.rows(row), self.scores[row].copy()
         solve_batch(tables, links, scores, self.ofdma, self._keeps_powers)
         return read_allocation(tables.users["demand"][0], links[0], scores[0], self.ofdma)
 

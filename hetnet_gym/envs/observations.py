@@ -82,14 +82,14 @@ class Observer:
 
     def see_networks(self, tables: Tables, episodes: Records, rows: Ints, frame: bool) -> None:
         """Write what the networks in `rows` show. `frame` refits the map to their positions."""
-        gain, cells, users, _ = tables
+        gain, cells, users = tables[:3]
         _see_networks(
             gain, cells, users, episodes, rows, frame, self.per_cell, self.per_user, self.log_gain
         )
 
     def see_links(self, tables: Tables, links: Records, episodes: Records) -> None:
         """Write what the allocations show."""
-        _, cells, users, _ = tables
+        cells, users = tables.cells, tables.users
         _see_links(cells, users, links, episodes, self._n_channels, self.per_cell, self.per_user)
 
     def see_candidates(

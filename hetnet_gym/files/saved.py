@@ -19,18 +19,20 @@ from hetnet_gym.files.text import first_bytes
 from hetnet_gym.files.zipped import ZIP_MAGIC
 from hetnet_gym.model.allocation import Allocation
 from hetnet_gym.model.limits import MAX_CELLS, MAX_CHANNELS, MAX_GAINS
-from hetnet_gym.model.network import Network, require_network
+from hetnet_gym.model.network import Network, given_fields, require_network
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+# What version 2 adds to a network. A file without either is written as version 1.
+_ADDED = {"allowed_cells", "azimuth_deg"}
 
-_MOST_BYTES = {"gain": 8 * MAX_GAINS}
+_MOST_BYTES = {"gain": 8 * MAX_GAINS, "allowed_cells": MAX_GAINS}
 _MOST_OTHER_BYTES = 2 * MAX_CELLS * MAX_CHANNELS
 
 
 def save_network(network: Network, path: PathLike) -> None:
     """Write a network to `path`, exactly as named, replacing any file there."""
     require_network(network)
-    _save("network", network, path)
+    _save("network", given_fields(network), path)
 
 
 def load_network(path: PathLike) -> Network:
@@ -49,7 +51,7 @@ def save_allocation(allocation: Allocation, path: PathLike) -> None:
     """Write an allocation to `path`, exactly as named, replacing any file there."""
     if not isinstance(allocation, Allocation):
         raise ValueError(f"allocation must be an Allocation, not {type(allocation).__name__}")
-    _save("allocation", allocation, path)
+    _save("allocation", vars(allocation), path)
 
 
 def load_allocation(path: PathLike) -> Allocation:
@@ -71,12 +73,12 @@ def load_allocation(path: PathLike) -> Allocation:
             return Allocation(**saved)
 
 
-def _save(kind: str, value: Network | Allocation, path: PathLike) -> None:
-    header: dict[str, Any] = {"format": f"hetnet-gym {kind}", "format_version": FORMAT_VERSION}
+def _save(kind: str, values: dict[str, Any], path: PathLike) -> None:
+    version = 1 if _ADDED.isdisjoint(values) else FORMAT_VERSION
+    header: dict[str, Any] = {"format": f"hetnet-gym {kind}", "format_version": version}
     arrays: dict[str, Any] = {}
-    for field in fields(value):
-        content = getattr(value, field.name)
-        (arrays if isinstance(content, np.ndarray) else header)[field.name] = content
+    for name, content in values.items():
+        (arrays if isinstance(content, np.ndarray) else header)[name] = content
     arrays["header"] = np.frombuffer(json.dumps(header).encode(), np.uint8)
     try:
         with atomic_path(as_path(path)) as temporary, temporary.open("wb") as stream:
@@ -109,6 +111,6 @@ def _load(kind: str, cls: type[Network | Allocation], path: Path) -> dict[str, A
                 saved[name] = archive.read(name, _MOST_BYTES.get(name, _MOST_OTHER_BYTES))
             elif name in header:
                 saved[name] = header[name]
-            else:
+            elif name not in _ADDED:
                 raise FileError(f"it is damaged: {name} is missing")
     return saved

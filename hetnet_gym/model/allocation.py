@@ -79,7 +79,7 @@ def evaluate(
         raise ValueError(
             f"power at cell {i} sums to {used[i]:g}, above max_power {network.max_power[i]:g}"
         )
-    gain, cells, users, _ = network._tables
+    gain, cells, users = network._tables[:3]
     scores = np.empty(1, SCORE)
     score_powers(gain, cells, users, links, scores, network.n_channels is not None)
     return read_allocation(network.demand, links[0], scores[0], network.n_channels is not None)
@@ -103,11 +103,13 @@ def checked_links(network: Network, cell: ArrayLike, channel: ArrayLike | None) 
         links["channel"] = channel = _indices("channel", channel, network.n_users)
     elif channel is not None:
         raise ValueError("channel must be None: a CDMA network has no subchannels")
-    j = _admit(network._tables.allowed, links)
+    j = _admit(network._tables.allowed, network._tables.allowed_cells, links)
     if j < 0:
         return links
     if not 0 <= cell[j] < network.n_cells:
         raise ValueError(f"cell[{j}] is {cell[j]}, outside 0 to {network.n_cells - 1}")
+    if not network.allowed_cells[cell[j], j]:
+        raise ValueError(f"cell[{j}] is {cell[j]}, which allowed_cells forbids for that user")
     k, last = links["channel"][0, j], (network.n_channels or 1) - 1
     if not 0 <= k <= last:
         raise ValueError(f"channel[{j}] is {k}, outside 0 to {last}")
@@ -127,13 +129,15 @@ def _frozen(value: ArrayLike) -> Any:
 
 
 @kernel
-def _admit(allowed: Bools, links: Records) -> int:
+def _admit(allowed: Bools, allowed_cells: Bools, links: Records) -> int:
     """Mark the links unsolved; return the first user whose choice is not allowed, or -1."""
     _, n_cells, n_channels = allowed.shape
     for j in range(links.shape[1]):
         link = links[0, j]
         link.solved_cell = -1
         in_range = 0 <= link.cell < n_cells and 0 <= link.channel < n_channels
-        if not (in_range and allowed[0, link.cell, link.channel]):
+        if not (
+            in_range and allowed[0, link.cell, link.channel] and allowed_cells[0, j, link.cell]
+        ):
             return j
     return -1

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -14,14 +14,17 @@ from hetnet_gym.model.tables import Bools, Floats, Tables, empty_tables
 
 # Far above any radio link, and low enough that the solvers can square it.
 MAX_SNR = 1e30
+_EVERY_CELL = np.ones((), np.bool_)
 
 
 def same_fields(first: Any, second: Any) -> bool:
     """Whether two dataclasses of arrays hold the same values."""
-    return all(
-        np.array_equal(getattr(first, field.name), getattr(second, field.name))
-        for field in fields(first)
-    )
+    pairs = ((getattr(first, one.name), getattr(second, one.name)) for one in fields(first))
+    return all(np.array_equal(a, b, equal_nan=_is_real(a) and _is_real(b)) for a, b in pairs)
+
+
+def _is_real(value: object) -> bool:
+    return isinstance(value, np.ndarray) and value.dtype.kind == "f"
 
 
 @dataclass(frozen=True, init=False, repr=False, eq=False)
@@ -44,6 +47,9 @@ class Network:
         cell_xy: (M, 2) positions, for pictures and observations.
         user_xy: (N, 2) positions.
         tier: (M,) names, such as "macro", "micro", "pico" and "femto".
+        allowed_cells: (M, N) bool: which cells may serve each user; by default all.
+        azimuth_deg: (M,) where each sector faces, clockwise from north, for pictures; NaN for a
+            cell that is no sector.
     """
 
     gain: Floats
@@ -59,6 +65,8 @@ class Network:
     cell_xy: Floats | None
     user_xy: Floats | None
     tier: tuple[str, ...] | None
+    azimuth_deg: Floats | None
+    allowed_cells: Bools
 
     def __init__(
         self,
@@ -75,6 +83,9 @@ class Network:
         cell_xy: ArrayLike | None = None,
         user_xy: ArrayLike | None = None,
         tier: Sequence[str] | None = None,
+        allowed_cells: ArrayLike | None = None,
+        *,
+        azimuth_deg: ArrayLike | None = None,
     ) -> None:
         if n_channels is not None:
             n_channels = integer("n_channels", n_channels)
@@ -94,7 +105,9 @@ class Network:
             cell_xy=_positions("cell_xy", cell_xy, m),
             user_xy=_positions("user_xy", user_xy, n),
             tier=_tier(tier, m),
+            azimuth_deg=_azimuth(azimuth_deg, m),
         )
+        vars(self)["allowed_cells"] = _allowed_cells(allowed_cells, (m, n), self.allowed_channels)
         if float(gain.max()) / self.noise * max(float(self.max_power.max()), 1.0) > MAX_SNR:
             raise ValueError(f"gain * max_power / noise is above {MAX_SNR:g}; check their units")
 
@@ -121,6 +134,7 @@ class Network:
                 records["x"], records["y"] = xy.T
         if self.allowed_channels is not None:
             tables.allowed[0] = self.allowed_channels
+        tables.allowed_cells[0] = self.allowed_cells.T
         return tables
 
     def __eq__(self, other: object) -> bool:
@@ -131,7 +145,7 @@ class Network:
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Through the constructor, so that a copy is read-only too.
-        return Network, tuple(getattr(self, field.name) for field in fields(self))
+        return partial(Network, **given_fields(self)), ()
 
     def __repr__(self) -> str:
         access = "CDMA" if self.n_channels is None else f"{self.n_channels} subchannels"
@@ -141,6 +155,16 @@ class Network:
 def tables_of(network: Network) -> Tables:
     """The network as a batch of one, for compiled code. It is shared, so never write to it."""
     return network._tables
+
+
+def given_fields(network: Network) -> dict[str, Any]:
+    """Its fields, but for `azimuth_deg` and `allowed_cells` where they are as by default."""
+    found = {field.name: getattr(network, field.name) for field in fields(network)}
+    if network.azimuth_deg is None:
+        del found["azimuth_deg"]
+    if _is_unrestricted(network.allowed_cells):
+        del found["allowed_cells"]
+    return found
 
 
 def require_network(network: object) -> None:
@@ -176,15 +200,46 @@ def _allowed_channels(value: object, n_cells: int, n_channels: int | None) -> Bo
         return None
     if value is None:
         value = np.ones((n_cells, n_channels), np.bool_)
-    given = as_array("allowed_channels", value, "biu", "True or False")
-    require_shape("allowed_channels", given, (n_cells, n_channels))
-    allowed = given.astype(np.bool_, order="C")
-    if (allowed != given).any():
-        raise ValueError("allowed_channels must hold True or False, not subchannel numbers")
+    allowed = _flags("allowed_channels", value, (n_cells, n_channels), "subchannel")
     if not allowed.any():
         raise ValueError("allowed_channels must allow at least one subchannel at one cell")
-    allowed.setflags(write=False)
     return allowed
+
+
+def _allowed_cells(value: object, shape: tuple[int, int], channels: Bools | None) -> Bools:
+    """The default takes no memory, and fits any size, so `replace` can change a network's size."""
+    if value is not None and not _is_unrestricted(value):
+        allowed = _flags("allowed_cells", value, shape, "cell")
+        usable = allowed if channels is None else allowed[channels.any(axis=1)]
+        for j in np.flatnonzero(~usable.any(axis=0)):
+            kind = "only cells without a subchannel" if allowed[:, j].any() else "no cell"
+            raise ValueError(f"allowed_cells gives user {j} {kind}; every user needs one")
+        if not allowed.all():
+            return allowed
+    return np.broadcast_to(_EVERY_CELL, shape)
+
+
+def _is_unrestricted(value: object) -> bool:
+    return isinstance(value, np.ndarray) and value.base is _EVERY_CELL
+
+
+def _flags(name: str, value: object, shape: tuple[int, int], of: str) -> Bools:
+    given = as_array(name, value, "biu", "True or False")
+    require_shape(name, given, shape)
+    flags = given.astype(np.bool_, order="C")
+    if (flags != given).any():
+        raise ValueError(f"{name} must hold True or False, not {of} numbers")
+    flags.setflags(write=False)
+    return flags
+
+
+def _azimuth(value: ArrayLike | None, n_cells: int) -> Floats | None:
+    if value is None:
+        return None
+    given = as_array("azimuth_deg", value, "iuf", "real numbers").astype(np.float64)
+    real_array("azimuth_deg", np.where(np.isnan(given), 0.0, given), (n_cells,), signed=True)
+    given.setflags(write=False)
+    return given
 
 
 def _positions(name: str, value: ArrayLike | None, count: int) -> Floats | None:

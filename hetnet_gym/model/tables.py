@@ -17,9 +17,8 @@ Bools = NDArray[np.bool_]
 Records = NDArray[Any]
 Record: TypeAlias = Any  # one element of Records
 Floats32 = NDArray[np.float32]
-Groups: TypeAlias = tuple[
-    Ints, Ints
-]  # `first` and `users`: group g is users[first[g]:first[g + 1]]
+# `first` and `users`: group g is users[first[g]:first[g + 1]]
+Groups: TypeAlias = tuple[Ints, Ints]
 Real = TypeVar("Real", float, Floats)
 
 CELL = record_type([(name, "f8") for name in ("max_power", "backhaul", "power_weight", "x", "y")])
@@ -48,10 +47,11 @@ class Tables(NamedTuple):
     cells: Records  # (B, M) of CELL
     users: Records  # (B, N) of USER
     allowed: Bools  # (B, M, K)
+    allowed_cells: Bools  # (B, N, M)
 
     def rows(self, rows: slice) -> "Tables":
         """A view of some of the networks."""
-        return Tables(self.gain[rows], self.cells[rows], self.users[rows], self.allowed[rows])
+        return Tables._make([table[rows] for table in self])
 
 
 class Solved(NamedTuple):
@@ -64,10 +64,11 @@ class Solved(NamedTuple):
 
 
 def empty_tables(size: int, n_cells: int, n_users: int, n_channels: int, layers: int) -> Tables:
-    """Zeroed tables for `size` networks, with every subchannel allowed."""
+    """Zeroed tables for `size` networks, with every cell and subchannel allowed."""
     return Tables(
         np.zeros((size, layers, n_users, n_cells)),
         np.zeros((size, n_cells), CELL),
         np.zeros((size, n_users), USER),
         np.ones((size, n_cells, n_channels), np.bool_),
+        np.ones((size, n_users, n_cells), np.bool_),
     )

@@ -12,6 +12,7 @@ import numpy as np
 
 from hetnet_gym._checks import one_of, unknown_name
 from hetnet_gym.scenarios.demand import DEMAND_RANGE, TRAFFIC_MIX
+from hetnet_gym.scenarios.links import CellularLinks, GaussianLinks
 from hetnet_gym.scenarios.physical import HetNetScenario, UrbanScenario
 from hetnet_gym.scenarios.scenario import ALTERNATIVES, Scenario
 from hetnet_gym.scenarios.scenario_file import read_scenario_file
@@ -27,6 +28,8 @@ _RECIPES: dict[str, tuple[type[Scenario], dict[str, Any]]] = {
     "paper-ofdma": (Scenario, _PAPER | {"noise": 0.005, "n_channels": 5}),
     "3gpp-hetnet": (HetNetScenario, {"traffic_mix": TRAFFIC_MIX}),
     "3gpp-urban": (UrbanScenario, {"traffic_mix": TRAFFIC_MIX}),
+    "links-gaussian": (GaussianLinks, {}),
+    "links-cellular": (CellularLinks, {}),
 }
 SCENARIOS = tuple(_RECIPES)
 # Every kind's settings, but for those that go to `read_layout`.
@@ -178,6 +181,8 @@ def _override(base: Scenario, overrides: Mapping[str, Any]) -> Scenario:
     for name, value in changes.items():
         if name in unused and value is not None:
             raise ValueError(f"{name} has no effect on this scenario: {unused[name]}")
+        if name in scenario.FOLLOWING and value != getattr(scenario, name):
+            raise ValueError(f"{name} follows from {scenario.FOLLOWING[name]}")
         if name in _BY_TIER:
             require_tiers(name, value, scenario.parts.cells["tier"])
     return scenario
@@ -191,6 +196,9 @@ def _layout_settings(base: Scenario, overrides: dict[str, Any]) -> dict[str, Any
             continue
         if name in _settings(UrbanScenario):
             where = "3GPP scenarios" if name in _settings(HetNetScenario) else "3gpp-urban"
+            raise ValueError(f"{name} does not apply to {base.name}; it is a setting of {where}")
+        if name in SETTINGS:
+            where = ", ".join(key for key, (kind, _) in _RECIPES.items() if name in _settings(kind))
             raise ValueError(f"{name} does not apply to {base.name}; it is a setting of {where}")
         raise unknown_name(
             "setting", name, {*_settings(type(base)), *arguments} - {*base.parts.unused}

@@ -10,8 +10,8 @@ from hetnet_gym.model.network import Network
 from hetnet_gym.model.tables import Floats, Tables
 from hetnet_gym.scenarios import streams
 from hetnet_gym.scenarios.catalogue import ScenarioLike, make_scenario
-from hetnet_gym.scenarios.placement import OnSquare
-from hetnet_gym.scenarios.propagation import CHUNK, inverse_square
+from hetnet_gym.scenarios.placement import Nowhere, OnSquare
+from hetnet_gym.scenarios.propagation import CHUNK, inverse_square, unit_gain
 from hetnet_gym.scenarios.scenario import Scenario
 from hetnet_gym.scenarios.streams import Seeds, as_seed, as_seeds, uniform
 
@@ -28,14 +28,29 @@ def make_network(scenario: ScenarioLike, seed: int, **overrides: Any) -> Network
     recipe = make_scenario(scenario, **overrides)
     parts = recipe.parts
     cell_xy, user_xy = parts.placement.positions(word)
-    gain = parts.propagation.gain(word, cell_xy, user_xy)
-    if recipe.selective_fading:
-        fading = fading_power(word, (*gain.shape, recipe.n_channels))
-        gain = np.multiply(gain[:, :, None], fading, out=fading)
-    demand = parts.demand(uniform(word, streams.DEMAND, recipe.n_users))
+    gain = _faded(recipe, word, parts.propagation.gain(word, cell_xy, user_xy))
+    is_placed = not isinstance(parts.placement, Nowhere)
     return Network(
-        gain, demand=demand, weight=parts.weight, cell_xy=cell_xy, user_xy=user_xy, **parts.cells
+        gain,
+        demand=parts.demand(uniform(word, streams.DEMAND, recipe.n_users)),
+        weight=parts.weight,
+        cell_xy=cell_xy if is_placed else None,
+        user_xy=user_xy if is_placed else None,
+        allowed_cells=parts.allowed_cells,
+        **parts.cells,
     )
+
+
+def _faded(scenario: Scenario, seed: Seeds, gain: Floats) -> Floats:
+    """(..., M, N) gains with the scenario's fading, and with a last axis if that is selective."""
+    if (shared := scenario.parts.fading_of) is None:
+        return gain
+    layers = scenario.n_channels if scenario.selective_fading else 1
+    fading = fading_power(seed, (*gain.shape[-2:], layers))
+    if (shared != np.arange(len(shared))).any():
+        fading = fading[..., shared, :, :]
+    fading *= gain[..., None]
+    return fading if scenario.selective_fading else fading[..., 0]
 
 
 def fading_power(seed: Seeds, shape: tuple[Any, ...]) -> Floats:
@@ -63,9 +78,10 @@ def draw_tables(scenario: Scenario, seeds: Iterable[int]) -> Tables:
 
 def _takes_batches(scenario: Scenario) -> bool:
     parts = scenario.parts
-    plain = parts.propagation.path_loss is inverse_square and parts.propagation.sigma_db is None
+    plain = parts.propagation.path_loss in (inverse_square, unit_gain)
     small = scenario.n_cells * scenario.n_users <= CHUNK and not scenario.selective_fading
-    return plain and small and isinstance(parts.placement, OnSquare)
+    placed = isinstance(parts.placement, OnSquare | Nowhere)
+    return plain and parts.propagation.sigma_db is None and small and placed
 
 
 @lru_cache(maxsize=8)
@@ -82,6 +98,7 @@ def _draw_batch(scenario: Scenario, seeds: Seeds) -> Tables:
     cells["x"], cells["y"] = cell_xy[..., 0], cell_xy[..., 1]
     users["x"], users["y"] = user_xy[..., 0], user_xy[..., 1]
     users["demand"] = parts.demand(uniform(seeds, streams.DEMAND, scenario.n_users))
-    gain, _ = parts.propagation.path_loss(seeds, cell_xy, user_xy)
+    gain = _faded(scenario, seeds, parts.propagation.path_loss(seeds, cell_xy, user_xy)[0])
     over_noise = np.divide(gain.transpose(0, 2, 1), parts.cells["noise"], order="C")
-    return Tables(over_noise[:, None], cells, users, template.allowed.repeat(size, axis=0))
+    allowed = (table.repeat(size, axis=0) for table in template[3:])
+    return Tables(over_noise[:, None], cells, users, *allowed)

@@ -7,6 +7,7 @@ import numpy as np
 from hetnet_gym.model.tables import Floats, Ints
 
 UNIT_BOX = np.array([[0.0, 0.0], [1.0, 1.0]])
+TRIES = 16  # of `off_centre`
 _SMALLEST_BOX = 10.0
 # Steps from a site of a hexagonal grid to its six neighbours, in order.
 _NEIGHBOURS = np.array([[2, 0], [1, 1], [-1, 1], [-2, 0], [-1, -1], [1, -1]]) * [0.5, 0.75**0.5]
@@ -53,6 +54,18 @@ def in_hexagons(random: Floats, centres: Floats, spacing: float) -> Floats:
     rhombus, first = choose(rest, 3)
     offset = first[:, None] * _CORNERS[rhombus] + random[:, 1:] * _CORNERS[(rhombus + 1) % 3]
     points: Floats = centres[centre] + spacing * offset
+    return points
+
+
+def off_centre(random: Floats, spacing: float, nearest: float) -> Floats:
+    """Points of the hexagon at the origin: for each, the first try that is `nearest` or more out.
+
+    `random` is (points, TRIES, 2). Should all tries fail, the first is pushed out that far.
+    """
+    tries = in_hexagons(random.reshape(-1, 2), np.zeros((1, 2)), spacing).reshape(random.shape)
+    radius = np.hypot(tries[..., 0], tries[..., 1])
+    taken = np.arange(len(tries)), (radius >= nearest).argmax(axis=1)
+    points: Floats = tries[taken] * np.maximum(nearest / radius[taken], 1.0)[:, None]
     return points
 
 

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from hetnet_gym._checks import as_array, real_array
-from hetnet_gym.model.network import Network
+from hetnet_gym.model.network import Network, given_fields
 from hetnet_gym.model.tables import Floats
 from hetnet_gym.scenarios.catalogue import SCENARIOS, is_layout, make_scenario, scenario_or_default
 from hetnet_gym.scenarios.demand import DEMAND_RANGE
@@ -116,7 +116,7 @@ class GivenNetworks:
         if stack is not None:
             digest.update(stack.gains[self.members.start : self.members.stop].tobytes())
         for index in range(len(self) if stack is None else 1):
-            for value in vars(replace(self[index])).values():  # a copy has only its fields
+            for value in given_fields(self[index]).values():
                 digest.update(
                     value.tobytes() if isinstance(value, np.ndarray) else repr(value).encode()
                 )

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from hetnet_gym.model.tables import Floats
+from hetnet_gym.model.tables import Bools, Floats, Ints
 from hetnet_gym.scenarios.demand import Demand
 from hetnet_gym.scenarios.placement import Placement
 from hetnet_gym.scenarios.propagation import PathLoss, Propagation
@@ -24,6 +24,10 @@ class Standard(NamedTuple):
     is_shadowed: bool = False  # whether the path loss has shadowing of its own
     channel_width_hz: float = RESOURCE_BLOCK_HZ
     frequency_hz: float = 2e9
+    # For each cell, the cell whose random numbers it shares, such as the first of its site.
+    fading_of: Ints | None = None  # if given, every network fades
+    shadowing_of: Ints | None = None
+    allowed_cells: Bools | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,3 +41,5 @@ class Parts:
     cells: dict[str, Any]  # the arguments of Network that depend on neither seed nor users
     frequency_hz: float
     unused: dict[str, str]
+    fading_of: Ints | None  # None where networks are drawn without fading
+    allowed_cells: Bools | None

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hetnet_gym._checks import real_array
-from hetnet_gym.model.tables import Floats
+from hetnet_gym.model.tables import Floats, Ints
 from hetnet_gym.scenarios import geometry, streams
 from hetnet_gym.scenarios.cells import Cells
 from hetnet_gym.scenarios.streams import Seeds, uniform
@@ -40,6 +40,11 @@ def box_around(xy: Floats) -> Area:
     )
 
 
+def _hexagons(centres: Floats, spacing_m: float) -> Area:
+    points = partial(geometry.in_hexagons, centres=centres, spacing=spacing_m)
+    return Area(points, geometry.box_around_hexagons(centres, spacing_m))
+
+
 @dataclass(frozen=True)
 class OnSquare:
     """Cells and users uniform on a square. It takes a batch of seeds too."""
@@ -54,6 +59,38 @@ class OnSquare:
 
     def area(self, cell_xy: Floats, user_xy: Floats) -> Area:
         return Area(partial(np.multiply, self.side), self.side * geometry.UNIT_BOX)
+
+
+@dataclass(frozen=True)
+class Nowhere:
+    """Links without positions: all count as standing at the origin. It takes a batch of seeds."""
+
+    n_links: int
+
+    def positions(self, seed: Seeds) -> tuple[Floats, Floats]:
+        origin = np.zeros((*seed.shape, self.n_links, 2))
+        return origin, origin
+
+    def area(self, cell_xy: Floats, user_xy: Floats) -> Area:
+        return Area(np.zeros_like, np.zeros((2, 2)))
+
+
+class AroundOwnSite:
+    """Cell j at `site[j]` of a hexagonal grid, and user j on that site's hexagon."""
+
+    def __init__(self, site: Ints, spacing_m: float, nearest_m: float) -> None:
+        grid = geometry.hexagonal_grid(2 * int(site.max()) + 2)
+        grid = grid[np.argsort(np.hypot(*grid.T).round(9), kind="stable")]
+        self.cell_xy, self.spacing_m, self.nearest_m = grid[site] * spacing_m, spacing_m, nearest_m
+
+    def positions(self, seed: Seeds) -> tuple[Floats, Floats]:
+        random = uniform(seed, streams.USERS, len(self.cell_xy), geometry.TRIES, 2)
+        return self.cell_xy, self.cell_xy + geometry.off_centre(
+            random, self.spacing_m, self.nearest_m
+        )
+
+    def area(self, cell_xy: Floats, user_xy: Floats) -> Area:
+        return _hexagons(np.unique(cell_xy, axis=0), self.spacing_m)
 
 
 @dataclass(frozen=True)
@@ -100,9 +137,7 @@ class OnHexagons:
         return cell_xy, xy
 
     def area(self, cell_xy: Floats, user_xy: Floats) -> Area:
-        centres = self._centres(cell_xy)
-        points = partial(geometry.in_hexagons, centres=centres, spacing=self.spacing_m)
-        return Area(points, geometry.box_around_hexagons(centres, self.spacing_m))
+        return _hexagons(self._centres(cell_xy), self.spacing_m)
 
     def _draw_cells(self, seed: Seeds) -> Floats:
         is_macro = self.cells.are("macro")

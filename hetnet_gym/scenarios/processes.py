@@ -125,6 +125,7 @@ def write_tables(
     walkers: Records,
     shadowed: Floats,
     power: Floats,
+    fading_of: Ints,
     noise: Floats,
     gain: Floats,
     users: Records,
@@ -138,5 +139,5 @@ def write_tables(
             user.demand = walker.demand if walker.on and walker.present else 0.0
             for k in range(layers):
                 for i in range(n_cells):
-                    fading = power[b, (i * n_users + j) * layers + k]
+                    fading = power[b, (fading_of[b, i] * n_users + j) * layers + k]
                     gain[b, k, j, i] = shadowed[b, i, j] * fading / noise[b]

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from hetnet_gym._checks import real_array
-from hetnet_gym.model.tables import Floats
+from hetnet_gym.model.tables import Floats, Ints
 from hetnet_gym.scenarios import path_loss, streams
 from hetnet_gym.scenarios.cells import Cells
 from hetnet_gym.scenarios.geometry import squared_distance
@@ -34,6 +34,11 @@ def inverse_square(seed: Seeds, cell_xy: Floats, user_xy: Floats) -> tuple[Float
     """The paper's scenarios. It takes a batch of positions too."""
     squared = squared_distance(cell_xy, user_xy)
     return np.reciprocal(np.maximum(squared, 1.0, out=squared), out=squared), None
+
+
+def unit_gain(seed: Seeds, cell_xy: Floats, user_xy: Floats) -> tuple[Floats, None]:
+    """No path loss at all. It takes a batch of positions too."""
+    return np.ones((*cell_xy.shape[:-1], user_xy.shape[-2])), None
 
 
 class Tr36814:
@@ -98,6 +103,7 @@ class Propagation:
     path_loss: PathLoss
     sigma_db: Floats | None  # (M, 1); NaN, or None for all, where the model's own holds
     distance_m: float  # over which shadowing decorrelates
+    shadowing_of: Ints | None = None  # for each cell, the cell whose field it shares
 
     def gain(self, seed: Seeds, cell_xy: Floats, user_xy: Floats) -> Floats:
         """(M, N). A user's function is given all users at once."""
@@ -117,6 +123,8 @@ class Propagation:
         if sigma_db is None:
             return gain
         normal = normal_field(seed, streams.SHADOWING, len(cell_xy), user_xy, self.distance_m)
+        if self.shadowing_of is not None:
+            normal = normal[self.shadowing_of]
         return gain * path_loss.from_db(sigma_db * normal)
 
 

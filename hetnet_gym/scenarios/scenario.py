@@ -1,9 +1,9 @@
 """A recipe for drawing networks: its settings, and the parts that they choose."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
@@ -53,6 +53,8 @@ class Scenario:
     `paper-cdma`: cells and users uniform on a square, and a gain of `max(distance, 1) ** -2`.
     docs/scenarios.md lists the settings.
     """
+
+    FOLLOWING: ClassVar[Mapping[str, str]] = {}  # the settings that follow from another
 
     name: str = field(default="custom", compare=False)
     n_cells: int = setting(9, integer)
@@ -139,7 +141,7 @@ class Scenario:
         if not is_shadowed:
             unused["shadowing_distance_m"] = "there is no shadowing; set shadowing_db"
         replaced = sigma_db if is_shadowed and self.shadowing_db is not None else None
-        propagation = Propagation(path_loss, replaced, self.shadowing_distance_m)
+        propagation = Propagation(path_loss, replaced, self.shadowing_distance_m, own.shadowing_of)
 
         fixed = listed("demand"), per_hz("demand_mbps"), settings.spread(self.demand, self.n_users)
         if not np.isnan(given := settings.first_given(*fixed)).all():
@@ -164,7 +166,11 @@ class Scenario:
             "tier": cells.tiers,
         }
         unused |= own.unused
-        return Parts(placement, propagation, demand, weight, arguments, own.frequency_hz, unused)
+        fading_of = own.fading_of
+        if fading_of is None and self.selective_fading:
+            fading_of = np.arange(self.n_cells)
+        drawn = placement, propagation, demand, weight, arguments
+        return Parts(*drawn, own.frequency_hz, unused, fading_of, own.allowed_cells)
 
     @property
     def trace(self) -> "Trace | None":

@@ -64,6 +64,7 @@ class Worlds:
         self._cell_xy, self._shadowed = np.zeros((size, m, 2)), np.zeros((size, m, n))
         self._power = np.ones((size, math.prod(self._shape)))
         self._amplitude = np.zeros((size, self._power.shape[1] * dynamics.fading, 2))
+        self._fading_of, self._strides = np.zeros((size, m), np.int64), np.zeros((size, 1))
         self._traced: list[int] = []
         self._plain = True  # whether all gains follow from the distances alone
         self._stale = False  # whether users have moved since `_shadowed` was computed
@@ -72,13 +73,15 @@ class Worlds:
     def begin(self, b: int, scenario: Scenario, seed: int) -> Origin:
         """Start world b from `make_network(scenario, seed)`."""
         dynamics, parts, static = self.dynamics, scenario.parts, make_network(scenario, seed)
-        assert static.cell_xy is not None
-        assert static.user_xy is not None
-        area = parts.placement.area(static.cell_xy, static.user_xy)
-        visited = static.user_xy if scenario.trace is None else scenario.trace.xy
+        cell_xy, user_xy = static.cell_xy, static.user_xy
+        if cell_xy is None or user_xy is None:
+            cell_xy, user_xy = parts.placement.positions(as_seed(seed))
+        area = parts.placement.area(cell_xy, user_xy)
+        visited = user_xy if scenario.trace is None else scenario.trace.xy
         corners = np.vstack([area.bounds, visited.min(axis=0), visited.max(axis=0)])
         origin = Origin(scenario, seed, static, area, np.array([corners.min(0), corners.max(0)]))
-        if dynamics.stride_m > _MOST_CROSSINGS * np.ptp(area.bounds, axis=0).max():
+        self._strides[b] = 0.0 if static.user_xy is None else dynamics.stride_m
+        if self._strides[b] > _MOST_CROSSINGS * np.ptp(area.bounds, axis=0).max():
             raise ValueError(
                 f"speed_mps * step_s is {dynamics.stride_m:g} m, which crosses the scenario's area "
                 f"over {_MOST_CROSSINGS} times in a step"
@@ -91,19 +94,20 @@ class Worlds:
         self._plain &= parts.propagation.sigma_db is None
 
         walkers = self.walkers[b]
-        walkers["x"], walkers["y"] = static.user_xy.T
+        walkers["x"], walkers["y"] = user_xy.T
         walkers["goal_x"], walkers["goal_y"] = origin.waypoints(static.n_users).T
         walkers["demand"], walkers["present"], walkers["to_go"] = static.demand, True, 0.0
         walkers["on"] = uniform(origin.word, streams.ACTIVITY, static.n_users) < dynamics.on_share
         self._queues[b] = origin.waypoints(_QUEUE)
-        self._cell_xy[b], self._noise[b] = static.cell_xy, static.noise
+        self._cell_xy[b], self._noise[b] = cell_xy, static.noise
+        self._fading_of[b] = range(static.n_cells) if parts.fading_of is None else parts.fading_of
         self._move(slice(b, b + 1))
-        if scenario.selective_fading:
-            self._shadowed[b] = parts.propagation.gain(origin.word, static.cell_xy, static.user_xy)
+        if parts.fading_of is not None:
+            self._shadowed[b] = parts.propagation.gain(origin.word, cell_xy, user_xy)
         else:
             self._shadowed[b] = static.gain
-        if dynamics.fading or scenario.selective_fading:
-            self._power[b] = fading_power(origin.word, self._shape).ravel()
+        fades = dynamics.fading or parts.fading_of is not None
+        self._power[b] = fading_power(origin.word, self._shape).ravel() if fades else 1.0
         if dynamics.fading:
             # Noise is the same in every direction, so any first phase gives the same powers.
             self._amplitude[b, :, 0], self._amplitude[b, :, 1] = np.sqrt(self._power[b]), 0.0
@@ -117,19 +121,22 @@ class Worlds:
         processes.change(self.state, self.walkers, self._amplitude, self._power, *chances)
         self._networks.clear()
         if dynamics.stride_m > 0 or self._traced:
-            self.walkers["to_go"] = dynamics.stride_m
+            self.walkers["to_go"] = self._strides
             self._move(slice(0, len(self.state)))
             self._stale = True
 
     def write(self, tables: Tables, rows: Ints) -> None:
         """Set all that changes in `rows` of a batch's tables."""
-        parts = self.walkers, self._shadowed_gains(), self._power, self._noise
+        parts = self.walkers, self._shadowed_gains(), self._power, self._fading_of, self._noise
         processes.write_tables(rows, *parts, tables.gain, tables.users)
 
     def network(self, b: int) -> Network:
         """World b's network of this step. Later steps leave it as it is."""
         if b not in self._networks:
-            walkers, power = self.walkers[b], self._power[b].reshape(self._shape)
+            walkers, power = (
+                self.walkers[b],
+                self._power[b].reshape(self._shape)[self._fading_of[b]],
+            )
             shadowed = self._shadowed_gains()[b]
             gain = (shadowed[:, :, None] if power.ndim == 3 else shadowed) * power
             demand = walkers["demand"] * (walkers["on"] & walkers["present"])
@@ -224,7 +231,7 @@ def _changed(network: Network, gain: Floats, demand: Floats, user_xy: Floats) ->
         vars(network),
         gain=gain,
         demand=demand,
-        user_xy=user_xy,
-        _tables=Tables(over_noise, old.cells, users, old.allowed),
+        user_xy=None if network.user_xy is None else user_xy,
+        _tables=Tables(over_noise, old.cells, users, old.allowed, old.allowed_cells),
     )
     return changed

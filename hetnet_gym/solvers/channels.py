@@ -43,7 +43,7 @@ def neediest(network: Network, current: Allocation) -> Ints:
 def _choose(
     network: Network, cell: Ints, channel: Ints, power: Floats, users: Ints, first: bool
 ) -> Ints:
-    gain, _, _, allowed = network._tables
+    gain, allowed = network._tables.gain, network._tables.allowed
     chosen = channel.copy()
     # Writable copies, so that the kernel is compiled for one signature.
     seen = chosen if first else channel.copy()

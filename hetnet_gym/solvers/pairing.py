@@ -44,9 +44,10 @@ def pair_again(network: Network, current: Allocation, solver: str) -> Ints:
 
 def _hull(network: Network, links: Records, size: int, solver: str) -> tuple[Ints, Floats]:
     """Each user's candidate cells and its rates there, beside the powers in `links`."""
-    gain, cells, users, allowed = (table[0] for table in network._tables)
+    gain, cells, users, allowed, allowed_cells = (table[0] for table in network._tables)
+    solved = Solved(gain, cells, users, links)
     scarcity = 1.0 / np.maximum(network.max_power, 1e-300) * network.weight.mean()
-    candidates, snr, cost = _shortlist(Solved(gain, cells, users, links), allowed, scarcity, size)
+    candidates, snr, cost = _shortlist(solved, allowed, allowed_cells, scarcity, size)
     if solver == "ecos":
         from hetnet_gym.solvers.conic import hull as conic
 
@@ -93,7 +94,7 @@ def _largest(values: Floats, chosen: Ints) -> None:
 
 @kernel
 def _shortlist(
-    solved: Solved, allowed: Bools, scarcity: Floats, size: int
+    solved: Solved, allowed: Bools, allowed_cells: Bools, scarcity: Floats, size: int
 ) -> tuple[Ints, Floats, Floats]:
     """Each user's cells of most SINR for the cost; and that SINR and cost, for a unit of power."""
     gain, cells, users, links = solved
@@ -106,7 +107,7 @@ def _shortlist(
         k, loss = links[j].channel, links[j].loss
         row, scale = gain[layer(gain, k), j], users[j].sinr_scale / (1.0 + links[j].heard)
         for i in range(len(cells)):
-            own[i] = row[i] * scale * usable[k, i]
+            own[i] = row[i] * scale * (usable[k, i] & allowed_cells[j, i])
             price[i] = base + most(harm[k, i] - row[i] * loss, 0.0)
             reach[i] = own[i] / (price[i] + scarcity[i])
         _largest(reach, candidates[j])

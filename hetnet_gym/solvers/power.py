@@ -110,7 +110,7 @@ def try_moves(
 ) -> Allocation:
     """In CDMA, from the pairing `cell`, make each move of (user, cell) that helps, in turn."""
     links, scores = checked_links(network, cell, None), np.empty(1, SCORE)
-    chosen, (gain, cells, users, _) = links["cell"][0], network._tables
+    chosen, (gain, cells, users) = links["cell"][0], network._tables[:3]
     current = cell.tolist()
 
     def objective() -> float:
@@ -141,7 +141,7 @@ def solve_batch(
 
     If `fast`, it starts from the present powers.
     """
-    gain, cells, users, _ = tables
+    gain, cells, users = tables[:3]
     if not ofdma:
         solve_cdma(gain, cells, users, links, scores)
     elif fast:

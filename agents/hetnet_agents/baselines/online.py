@@ -26,6 +26,7 @@ class Rules:
     """What stays the same during an episode, and what a base station knows beforehand."""
 
     allowed: Bools  # (M, K); K is 1 in CDMA
+    allowed_cells: Bools  # (N, M)
     ofdma: bool
     handover_cost: float
 
@@ -35,7 +36,8 @@ class Rules:
         if not isinstance(single, HetNetEnv) or not (engine := single.engine).course.moves:
             raise ValueError(f"env must be a single {ONLINE}, not {env}")
         cost = engine.course.settings()["handover_cost"]
-        return cls(engine.tables.allowed[0].copy(), engine.ofdma, cost)
+        allowed, allowed_cells = (table[0].copy() for table in engine.tables[3:])
+        return cls(allowed, allowed_cells, engine.ofdma, cost)
 
 
 class Stay:
@@ -132,6 +134,7 @@ class Hysteresis:
         offset_db = -10 * self.expansion * np.log10(np.maximum(max_power, 1e-30))
         signal = 10 * np.log10(snr.mean(axis=0)) + offset_db
         signal[:, (max_power == 0) | ~self._rules.allowed.any(axis=1)] = -np.inf
+        signal[~self._rules.allowed_cells] = -np.inf
         ahead = signal > signal[np.arange(len(cell)), cell, None] + self.margin_db
         self._ahead_for = (self._ahead_for + 1) * ahead
         triggered = self._ahead_for > self.time_to_trigger

@@ -23,6 +23,7 @@ from hetnet_gym.toolkit import (
     one_of,
     require_network,
     round_robin_channels,
+    strongest_cell,
     tables_of,
 )
 from hetnet_gym.toolkit.convex import Links, Matrix, cell_sums, ratio, solutions
@@ -114,7 +115,7 @@ class PrintedSortingHat:
 
 
 def one_cell_start(network: Network, cell: int | None = None) -> Allocation:
-    """The paper's start: one cell shares its power equally among all users."""
+    """The paper's start: one cell shares its power equally among all users that it may serve."""
     usable = np.ones(network.n_cells, np.bool_)
     if network.allowed_channels is not None:
         usable = np.asarray(network.allowed_channels.any(axis=1))
@@ -123,8 +124,8 @@ def one_cell_start(network: Network, cell: int | None = None) -> Allocation:
         cell = int(np.argsort(np.where(usable, network.max_power, -1.0), kind="stable")[-1])
     if cell >= network.n_cells or not usable[cell]:
         raise ValueError(f"start must be a cell that can serve users, not {cell}")
-    cells = np.full(network.n_users, cell)
-    power = network.max_power[cells] / network.n_users
+    cells = np.where(network.allowed_cells[cell], cell, strongest_cell(network))
+    power = network.max_power[cells] / np.bincount(cells)[cells]
     return evaluate(network, cells, round_robin_channels(network, cells), power)
 
 
@@ -151,9 +152,9 @@ def _gain_on(network: Network, cell: Any, user: Any, channel: Any) -> Floats:
 
 
 def _usable_gain(network: Network, channel: Ints | None) -> Floats:
-    """(M, N) gains on each user's subchannel, and 0 from a cell that may not use it."""
+    """(M, N) gains on each user's subchannel, and 0 from a cell that may not serve it there."""
     cells, users = np.ogrid[: network.n_cells, : network.n_users]
-    gain = _gain_on(network, cells, users, channel)
+    gain = _gain_on(network, cells, users, channel) * network.allowed_cells
     return gain if network.allowed_channels is None else gain * network.allowed_channels[:, channel]
 
 

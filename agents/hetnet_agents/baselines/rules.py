@@ -39,10 +39,15 @@ class Random(_Rule):
     def allocate(self, network: Network) -> Allocation:
         rng = network_rng(self.seed, network)
         if network.allowed_channels is None:
-            cell = rng.integers(network.n_cells, size=network.n_users)
-            return allocate_power(network, cell, solver=self.solver)
-        cell, channel = rng.choice(np.argwhere(network.allowed_channels), network.n_users).T
-        return allocate_power(network, cell, channel, solver=self.solver)
+            places = np.arange(network.n_cells)[:, None]
+        else:
+            places = np.argwhere(network.allowed_channels)
+        if network.allowed_cells.all():
+            drawn = rng.integers(len(places), size=network.n_users)
+        else:
+            open_to = network.allowed_cells[places[:, 0]].T
+            drawn = np.array([rng.choice(np.flatnonzero(row)) for row in open_to])
+        return allocate_power(network, *places[drawn].T, solver=self.solver)
 
 
 class Nearest(_Rule):
@@ -92,7 +97,7 @@ class Biased:
         require_network(network)
         bias = self._cell_bias_db(network)
         strength = network.max_power * 10 ** ((bias - bias.max()) / 10)
-        gain = cell_gain(network)  # negative at a cell without subchannels
+        gain = cell_gain(network)  # negative at a cell that cannot serve
         cell = np.where(gain < 0, -1.0, gain * strength).argmax(axis=1)
         return _with_random_channels(network, cell, self.seed, self.solver)
 

@@ -58,7 +58,7 @@ class LocalSearch:
         ofdma = network.n_channels is not None
         moves = (OFDMA_MOVES if ofdma else CDMA_MOVES) if self.moves is None else self.moves
         rng = network_rng(self.seed, network)
-        ranked = np.argsort(-cell_gain(network) * np.sqrt(network.max_power), axis=1, kind="stable")
+        ranked = _ranked_cells(network)
         # Rows of `links` and `scores`: the present state, a trial, and the best so far.
         links, now = checked_links(network, start.cell, start.channel), start
         if fast := ofdma and self.solver == "fast":
@@ -86,6 +86,13 @@ class LocalSearch:
         return better(start, found)
 
 
+def _ranked_cells(network: Network) -> Ints:
+    """(N, M) each user's cells from the strongest on. Its best allowed one replaces the others."""
+    ranked = np.argsort(-cell_gain(network) * np.sqrt(network.max_power), axis=1, kind="stable")
+    allowed = np.take_along_axis(network.allowed_cells.T, ranked, axis=1)
+    return np.where(allowed, ranked, np.take_along_axis(ranked, allowed.argmax(1)[:, None], 1))
+
+
 @subroutine
 def _likely_cell(ranked: Ints, j: int, draw: float, fall: float) -> int:
     """One of user j's cells: each is `fall` times as likely as the next stronger one."""
@@ -93,7 +100,7 @@ def _likely_cell(ranked: Ints, j: int, draw: float, fall: float) -> int:
 
 
 @subroutine
-def _move_cdma(links: Records, ranked: Ints, draw: Floats) -> None:
+def _move_cdma(links: Records, ranked: Ints, allowed_cells: Bools, draw: Floats) -> None:
     """A user changes cell; half of the time, it pushes one of that cell's users on to another."""
     n = len(links)
     j = int(draw[0] * n)
@@ -103,7 +110,7 @@ def _move_cdma(links: Records, ranked: Ints, draw: Floats) -> None:
         for offset in range(n):
             other = (start + offset) % n
             if links[other].cell == cell:
-                swap = draw[4] < 0.4
+                swap = draw[4] < 0.4 and allowed_cells[other, links[j].cell]
                 links[other].cell = (
                     links[j].cell if swap else _likely_cell(ranked, other, draw[5], 0.6)
                 )
@@ -153,7 +160,7 @@ def _anneal(
 
     Where `fast` is None, and not False, Numba compiles nothing of that solver.
     """
-    gain, cells, users, allowed = tables
+    gain, cells, users, allowed, allowed_cells = tables
     shares = np.ones(links.shape[1])
     trial, score = links[1:2], scores[1:2]
     for move in range(len(draws)):
@@ -166,7 +173,7 @@ def _anneal(
             find_powers(gain, cells, users, trial, shares, FIRST_BARRIER)
             score_powers(gain, cells, users, trial, score, True)
         else:
-            _move_cdma(links[1], ranked, draws[move])
+            _move_cdma(links[1], ranked, allowed_cells[0], draws[move])
             solve_cdma(gain, cells, users, trial, score)
         if scores[1].objective <= scores[0].objective + tolerance[move]:
             _copy_row(links, scores, 1, 0)

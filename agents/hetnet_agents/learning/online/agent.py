@@ -52,7 +52,7 @@ class Learned:
     def decide(self, observation: Observation) -> tuple[Ints, Turns]:
         """The action, and the turns that led to it."""
         rules = self._rules
-        sketch = read_sketch(observation, rules.allowed, rules.ofdma)
+        sketch = read_sketch(observation, rules)
         return decide(sketch, self._scorers[rules.ofdma], self.toll)
 
 

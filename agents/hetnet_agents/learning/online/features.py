@@ -65,12 +65,12 @@ def _sending(plans: Records, users: Ints, cell: int) -> float:
 
 
 @subroutine
-def _shortlist(gain: Floats, allowed: Bools, j: int, present: int) -> Ints:
+def _shortlist(gain: Floats, allowed: Bools, permitted: Bools, j: int, present: int) -> Ints:
     """The cells that user j considers, its `present` one first."""
     strength = np.zeros(len(allowed))
     for i in range(len(allowed)):
         for k in range(allowed.shape[1]):
-            strength[i] += gain[layer(gain, k), j, i] if allowed[i, k] else 0.0
+            strength[i] += gain[layer(gain, k), j, i] if allowed[i, k] and permitted[i] else 0.0
     cells = np.empty(CELLS, np.int64)
     best = present
     for count in range(CELLS):
@@ -88,10 +88,10 @@ def describe(sketch: Sketch, j: int, own: Record, choices: Ints, rows: Records) 
 
     `own` is the user's plan from before it was taken out.
     """
-    gain, sites, plans, allowed, ofdma = sketch
+    gain, sites, plans, allowed, allowed_cells, ofdma = sketch
     by_channel, by_cell = group(plans["channel"]), group(plans["cell"])
     count = 0
-    for i in _shortlist(gain, allowed, j, own.cell):
+    for i in _shortlist(gain, allowed, allowed_cells[j], j, own.cell):
         site, served = sites[i], members(by_cell, i)
         whole, price = cell_worth(site, plans, served, 1.0)
         left = clip(site.backhaul - site.rate, 0.0, 8.0)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hetnet_agents.adapters.reading import read_assignment, read_snr_db
+from hetnet_agents.baselines.online import Rules
 from hetnet_gym.toolkit import RATE_UNIT, Bools, Floats, Observation
 from hetnet_gym.toolkit.compiled import (
     PLAN,
@@ -26,10 +27,12 @@ class Sketch(NamedTuple):
     sites: Records  # (M,) of SITE
     plans: Records  # (N,) of PLAN
     allowed: Bools  # (M, K); K is 1 in CDMA
+    allowed_cells: Bools  # (N, M)
     ofdma: bool
 
 
-def read_sketch(observation: Observation, allowed: Bools, ofdma: bool) -> Sketch:
+def read_sketch(observation: Observation, rules: Rules) -> Sketch:
+    allowed, ofdma = rules.allowed, rules.ofdma
     gain = np.exp(read_snr_db(observation) * (math.log(10) / 10))
     if gain.shape[2] != len(allowed) or len(gain) not in (1, allowed.shape[1]):
         raise ValueError("observation is of another environment: call start with its own")
@@ -41,7 +44,7 @@ def read_sketch(observation: Observation, allowed: Bools, ofdma: bool) -> Sketch
     for key in ("demand", "weight", "power"):
         plans[key] = observation[key]
     plans["rate"] = observation["demand"] - observation["slack"]
-    sketch = Sketch(gain, sites, plans, allowed, ofdma)
+    sketch = Sketch(gain, sites, plans, allowed, rules.allowed_cells, ofdma)
     _complete(gain, sites, plans, ofdma, observation["backhaul_use"].astype(np.float64))
     return sketch
 

@@ -97,7 +97,7 @@ def _take_turns(
     sketch: Sketch, scorer: Scorer, toll: float, usual_demand: float, turns: Turns, named: Records
 ) -> None:
     """Fill in the turns. `named` is `rows`, with a name for each feature."""
-    _, sites, plans, allowed, ofdma = sketch
+    _, sites, plans, allowed, _, ofdma = sketch
     user, choices, rows, tolls, taken = turns
     sites_before, before = sites.copy(), plans.copy()
     inner, outer = np.empty(HIDDEN, np.float32), np.empty(HIDDEN, np.float32)
