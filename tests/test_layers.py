@@ -5,7 +5,17 @@ import graphlib
 from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
-LAYERS = ("model", "files", "solvers", "plots", "scenarios", "envs", "wrappers", "toolkit")
+LAYERS = (
+    "model",
+    "traffic",
+    "files",
+    "solvers",
+    "plots",
+    "scenarios",
+    "envs",
+    "wrappers",
+    "toolkit",
+)
 SURFACE = {
     "hetnet_gym",
     *(f"hetnet_gym.{name}" for name in ("files", "plots", "scenarios", "wrappers", "toolkit")),

@@ -1,22 +1,26 @@
 """The environments. Importing this registers them with Gymnasium."""
 
+from typing import Any
+
 import gymnasium
 
-# One mechanism with two settings: what is chosen, and whether for one user a step.
-for _name, _choice in (("Pairing", "cell"), ("Subchannel", "channel"), ("Joint", "both")):
-    for _form in ("", "Sequential"):
-        gymnasium.register(
-            f"hetnet/{_name}{_form}-v0",
-            entry_point="hetnet_gym.envs.single:HetNetEnv",
-            vector_entry_point="hetnet_gym.envs.vector:HetNetVectorEnv",
-            kwargs={"choose": _choice, "sequential": bool(_form)},
-            order_enforce=False,  # the environment does that itself
-        )
-
-gymnasium.register(
-    "hetnet/Online-v0",
-    entry_point="hetnet_gym.envs.single:HetNetEnv",
-    vector_entry_point="hetnet_gym.envs.vector:HetNetVectorEnv",
-    kwargs={"online": True},
-    order_enforce=False,
-)
+# One engine, with settings: what is chosen, whether for one user a step, and in which world.
+_IDS: dict[str, dict[str, Any]] = {
+    **{
+        name + form: {"choose": choose, "sequential": bool(form)}
+        for name, choose in (("Pairing", "cell"), ("Subchannel", "channel"), ("Joint", "both"))
+        for form in ("", "Sequential")
+    },
+    "Power": {"choose": "power"},
+    "SubchannelPower": {"choose": "channel+power"},
+    "Online": {"online": True},
+    "Scheduling": {"scheduling": True},
+}
+for _name, _settings in _IDS.items():
+    gymnasium.register(
+        f"hetnet/{_name}-v0",
+        entry_point="hetnet_gym.envs.single:HetNetEnv",
+        vector_entry_point="hetnet_gym.envs.vector:HetNetVectorEnv",
+        kwargs=_settings,
+        order_enforce=False,  # the environment does that itself
+    )

@@ -1,22 +1,26 @@
-"""What an action means: its space, its mask, and applying it."""
+"""What an action means: its space, its mask, and applying it. Here, discrete choices."""
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from gymnasium import spaces
+from numpy.typing import NDArray
 
-from hetnet_gym._checks import as_array, one_of, require_shape
+from hetnet_gym._checks import as_array, require_shape
 from hetnet_gym._jit import kernel, subroutine
-from hetnet_gym.model.network import Network
+from hetnet_gym.model.allocation import Allocation
 from hetnet_gym.model.tables import Bools, Ints, Record, Records, Tables
-from hetnet_gym.scenarios import Scenario
 from hetnet_gym.solvers.assignments import assign_plainly
 
 
 @dataclass(frozen=True)
-class Actions:
-    """A user's choice is `cell * channel_choices + channel`, over whichever of them is chosen."""
+class Actions(ABC):
+    """One kind of action, on networks of one size."""
+
+    sets_links: ClassVar[bool] = True  # or else the course does, from the action
+    sets_powers: ClassVar[bool] = False  # if so, no power step runs
 
     n_cells: int
     n_users: int
@@ -26,21 +30,41 @@ class Actions:
     channels: bool
     sequential: bool
 
-    @classmethod
-    def of(cls, source: Scenario | Network, choose: str, sequential: bool) -> "Actions":
-        one_of("choose", choose, ("cell", "channel", "both"))
-        if choose != "cell" and source.n_channels is None:
-            raise ValueError(
-                "this environment chooses subchannels, but the scenario is CDMA and has none: "
-                "set n_channels, or use a Pairing environment"
-            )
-        sizes = (
-            source.n_cells,
-            source.n_users,
-            source.n_channels or 1,
-            source.n_channels is not None,
-        )
-        return cls(*sizes, choose != "channel", choose != "cell", sequential)
+    @abstractmethod
+    def space(self) -> spaces.Space[Any]: ...
+
+    @abstractmethod
+    def checked(self, action: object, batch: tuple[int, ...] = ()) -> NDArray[Any]:
+        """One action, or a batch of them, as an array with a row for each."""
+
+    @abstractmethod
+    def apply(self, action: Any, tables: Tables, links: Records, episodes: Records) -> None:
+        """Write a batch of checked actions into `links`."""
+
+    @abstractmethod
+    def masks(self, tables: Tables, links: Records, episodes: Records) -> Bools:
+        """A row of flags for each episode: which of its choices are allowed."""
+
+    @abstractmethod
+    def giving(self, allocation: Allocation, cells: Records, user: int) -> Any:
+        """The action that gives those who act their part of `allocation`."""
+
+    def start(self, tables: Tables, links: Records, rows: Ints) -> None:
+        """What the agent chooses starts at the strongest cells and round-robin subchannels."""
+        assign_plainly(tables, links, rows, self.cells, self.channels or not self.ofdma)
+
+    def needs_expert(self, allowed_cells: Bools | None) -> bool:
+        """Whether the agent leaves anything to choose, on networks with these `allowed_cells`."""
+        cells = self.cells or (allowed_cells is not None and allowed_cells.sum() == self.n_users)
+        return not (cells and (self.channels or self.n_channels == 1))
+
+    def settings(self) -> dict[str, Any]:
+        """Those of its arguments that no id gives by default, as JSON can hold them."""
+        return {}
+
+
+class Choices(Actions):
+    """A user's choice is `cell * channel_choices + channel`, over whichever of them is chosen."""
 
     @property
     def n_choices(self) -> int:
@@ -56,7 +80,6 @@ class Actions:
         return spaces.MultiDiscrete([self.n_choices] * self.n_users)
 
     def checked(self, action: object, batch: tuple[int, ...] = ()) -> Ints:
-        """One action, or a batch of them, as a (B, users that act) array."""
         array = as_array("action", action, "iu", "integers")
         require_shape("action", array, batch + self.shape)
         choices = array.astype(np.int64, order="C").reshape(batch[0] if batch else 1, -1)
@@ -65,14 +88,9 @@ class Actions:
             raise ValueError(f"action must lie in 0 to {self.n_choices - 1}, but holds {bad}")
         return choices
 
-    def start(self, tables: Tables, links: Records, rows: Ints) -> None:
-        """What the agent chooses starts at the strongest cells and round-robin subchannels."""
-        channels = self.channels or not self.ofdma
-        assign_plainly(tables, links, rows, self.cells, channels)
-
-    def apply(self, choices: Ints, tables: Tables, links: Records, episodes: Records) -> None:
+    def apply(self, action: Ints, tables: Tables, links: Records, episodes: Records) -> None:
         _apply(
-            choices,
+            action,
             tables.allowed,
             tables.allowed_cells,
             links,
@@ -81,6 +99,10 @@ class Actions:
             self.channels,
         )
 
+    def giving(self, allocation: Allocation, cells: Records, user: int) -> Any:
+        choices = self.encode(allocation.cell, allocation.channel)
+        return choices[user] if self.sequential else choices.copy()
+
     def encode(self, cell: Any, channel: Any) -> Any:
         """The choices that give these cells and subchannels."""
         if self.cells and self.channels:
@@ -88,7 +110,6 @@ class Actions:
         return cell if self.cells else channel
 
     def masks(self, tables: Tables, links: Records, episodes: Records) -> Bools:
-        """(B, users that act * choices)."""
         masks = np.empty((len(links), 1 if self.sequential else self.n_users, self.n_choices), bool)
         _mask(
             tables.allowed, tables.allowed_cells, links, episodes, self.cells, self.channels, masks

@@ -1,7 +1,8 @@
 """The episode engine, which the single, vector and multi-agent forms all step."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import Any, ClassVar, Protocol, TypeAlias
+from typing import Any, ClassVar, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,19 +10,18 @@ from numpy.typing import NDArray
 from hetnet_gym._checks import integer, one_of
 from hetnet_gym._jit import record_type
 from hetnet_gym.envs.actions import Actions
+from hetnet_gym.envs.candidates import TRACKS
 from hetnet_gym.envs.observations import Observer
+from hetnet_gym.envs.solving import PowerStep
 from hetnet_gym.envs.threads import in_threads
 from hetnet_gym.model.allocation import Allocation, read_allocation
 from hetnet_gym.model.network import Network, require_network
-from hetnet_gym.model.rates import score_powers
-from hetnet_gym.model.tables import LINK, SCORE, Bools, Ints, Records, Tables, empty_tables
+from hetnet_gym.model.tables import LINK, SCORE, Bools, Floats, Ints, Tables, empty_tables
 from hetnet_gym.scenarios import Scenario, ScenarioLike, make_scenario
 from hetnet_gym.scenarios.given import GivenNetworks, given_networks, is_given
 from hetnet_gym.solvers.power import (
     SOLVERS,
-    allocate_power,
     is_crowded,
-    solve_batch,
     warn_of_crowding,
 )
 
@@ -41,6 +41,8 @@ EPISODE = record_type(
         ("invalid_action", "?"),
         ("handovers", "i8"),
         ("expert_handovers", "i8"),
+        ("cost", "f8"),
+        ("expert_cost", "f8"),
         ("steps", "i8"),
         ("user", "i8"),  # who acts next, in the sequential form
         ("scale", "f8"),  # what rewards are divided by
@@ -52,70 +54,110 @@ EPISODE = record_type(
 )
 
 
-class Course(Protocol):
+class Scene(NamedTuple):
+    """What a frame shows."""
+
+    network: Network
+    allocation: Allocation
+    title: str
+    buffers: Floats | None = None
+
+
+class Course(ABC):
     """What becomes of the network during an episode, and so what a step earns and when it ends."""
 
-    moves: ClassVar[bool]  # whether every step is played on another network
-    info_keys: ClassVar[tuple[str, ...]]
-    user_keys: ClassVar[tuple[str, ...]]  # further observations, of one value for each user
+    moves: ClassVar[bool] = False  # whether every step is played on another network
+    info_keys: ClassVar[tuple[str, ...]] = INFO_KEYS
+    user_keys: ClassVar[tuple[str, ...]] = ()  # further observations, of one value for each user
 
+    @abstractmethod
     def settings(self) -> dict[str, Any]:
         """Its arguments, as JSON can hold them."""
 
+    @abstractmethod
     def load(
         self, engine: "Engine", rows: Ints, seeds: Sequence[int], sources: Sequence[Source]
     ) -> None:
         """Put new networks into `rows`, with the part of the assignment that no agent chooses."""
 
+    @abstractmethod
     def open(self, engine: "Engine", rows: Ints) -> None:
         """Account for the starting allocations."""
 
-    def settle(self, engine: "Engine") -> None:
+    @abstractmethod
+    def settle(self, engine: "Engine", action: NDArray[Any]) -> None:
         """Account for a step in every episode, and load the next networks if they move."""
 
+    @abstractmethod
     def network(self, b: int) -> Network: ...
 
+    @abstractmethod
     def expert(self, engine: "Engine", b: int) -> Allocation: ...
 
-    def played(self, engine: "Engine", b: int) -> Allocation: ...
+    def allocation(self, engine: "Engine", b: int) -> Allocation:
+        return engine.allocation(b)
+
+    def played(self, engine: "Engine", b: int) -> Allocation:
+        return engine.allocation(b)
+
+    def expert_action(self, engine: "Engine", b: int) -> Any:
+        return engine.action_for(b, self.expert(engine, b))
+
+    def simulate(self, engine: "Engine", b: int, action: NDArray[Any]) -> Allocation:
+        """The allocation that a checked action would give in episode b."""
+        row = slice(b, b + 1)
+        tables, links, scores = (
+            engine.tables.rows(row),
+            engine.links[row].copy(),
+            engine.scores[row].copy(),
+        )
+        engine.actions.apply(action, tables, links, engine.episodes[row].copy())
+        engine.power_step.run(tables, links, scores, lambda _: self.network(b))
+        return read_allocation(tables.users["demand"][0], links[0], scores[0], engine.ofdma)
+
+    def scene(self, engine: "Engine", b: int) -> Scene:
+        episode = engine.episodes[b]
+        title = f"Step {episode['steps']}: objective {episode['objective']:.2f}"
+        title += f", SortingHat {episode['expert_objective']:.2f}" if engine.baseline else ""
+        return Scene(self.network(b), engine.allocation(b), title)
 
 
 class Engine:
-    """`size` episodes on networks of one size.
-
-    Its settings are what is chosen, by whom (all users at once, or `sequential`), and the `course`.
-    """
+    """`size` episodes on networks of one size. Its settings are the `course` and the `actions`."""
 
     def __init__(
         self,
         source: Source,
         size: int,
         course: Course,
-        choose: str,
-        sequential: bool = False,
+        actions: Actions,
         solver: str = "native",
         baseline: str | None = "sortinghat",
         threads: int = 1,
+        features: str = "guided",
     ) -> None:
-        self.size, self.course = size, course
+        self.size, self.course, self.actions, self.ofdma = size, course, actions, actions.ofdma
         self.solver = one_of("solver", solver, SOLVERS)
         self.baseline = None if baseline is None else one_of("baseline", baseline, ["sortinghat"])
         self.threads = min(integer("threads", threads), size)
+        self.power_step = PowerStep(
+            None if actions.sets_powers else solver, self.ofdma, self.threads
+        )
         self.sources = [source] * size  # of each row's next episode
         self.like = like = example(source)  # all networks are of its size
-        self.ofdma = like.n_channels is not None
-        self._keeps_powers = self.ofdma and solver == "fast"
         if solver == "native" and is_crowded(like.n_users, like.n_channels):
             warn_of_crowding()
-        self.actions = Actions.of(like, choose, sequential)
         m, n, k = like.n_cells, like.n_users, like.n_channels or 1
         layers = k if _is_selective(like) else 1
-        self.observer = Observer(self.actions, layers, size, course.user_keys)
+        features = one_of("features", features, TRACKS)
+        self.observer = Observer(actions, layers, size, course.user_keys, features)
         self.tables = empty_tables(size, m, n, k, layers)
         self.links = np.zeros((size, n), LINK)
         self.scores = np.zeros(size, SCORE)
         self.episodes = np.zeros(size, EPISODE)
-        self.order = np.zeros((size, n if sequential else 0), np.int64)  # of the users' turns
+        self.order = np.zeros(
+            (size, n if actions.sequential else 0), np.int64
+        )  # of the users' turns
         self.rows = np.arange(size)
         self.started = False
 
@@ -125,22 +167,24 @@ class Engine:
         given = None if network is None else GivenNetworks("given", [network], range(1))
         self.course.load(self, rows, seeds, [given or self.sources[b] for b in rows.tolist()])
         self.actions.start(self.tables, self.links, rows)
-        self._solve()
+        self.solve()
         self.course.open(self, rows)
         self.observer.see_networks(self.tables, self.episodes, rows, frame=not self.course.moves)
         self._observe()
         self.started = True
 
-    def step(self, choices: Ints, solve: bool = True) -> None:
-        """Take checked choices in every episode. Without `solve`, powers stay as they are."""
-        self.actions.apply(choices, self.tables, self.links, self.episodes)
-        if solve:
-            self._solve()
-        self.course.settle(self)
+    def step(self, action: NDArray[Any], solve: bool = True) -> None:
+        """Take a checked action in every episode. Without `solve`, powers stay as they are."""
+        self.actions.apply(action, self.tables, self.links, self.episodes)
+        if solve and self.actions.sets_links:
+            self.solve()
+        self.course.settle(self, action)
         if self.course.moves:
-            self._carry_over()
             self.observer.see_networks(self.tables, self.episodes, self.rows, frame=False)
         self._observe()
+
+    def solve(self) -> None:
+        self.power_step.run(self.tables, self.links, self.scores, self.course.network)
 
     def load(self, rows: Ints | slice, drawn: Tables) -> None:
         """Copy networks into `rows`."""
@@ -182,30 +226,12 @@ class Engine:
         demand = self.tables.users["demand"][b]
         return read_allocation(demand, self.links[b], self.scores[b], self.ofdma)
 
-    def choices_of(self, b: int, allocation: Allocation) -> Any:
-        """The action that gives episode b's acting users their places in `allocation`."""
-        choices = self.actions.encode(allocation.cell, allocation.channel)
-        return choices[self.episodes["user"][b]] if self.actions.sequential else choices.copy()
+    def action_for(self, b: int, allocation: Allocation) -> Any:
+        """The action that gives episode b's acting users their part of `allocation`."""
+        return self.actions.giving(allocation, self.tables.cells[b], self.episodes["user"][b])
 
     def masks(self, rows: slice = slice(None)) -> Bools:
         return self.actions.masks(self.tables.rows(rows), self.links[rows], self.episodes[rows])
-
-    def simulate(self, b: int, choices: Ints) -> Allocation:
-        """The allocation that (1, users that act) `choices` would give in episode b."""
-        row = slice(b, b + 1)
-        links, episodes = self.links[row].copy(), self.episodes[row].copy()
-        tables, scores = self.tables.rows(row), self.scores[row].copy()
-        self.actions.apply(choices, tables, links, episodes)
-        if self.solver == "ecos":
-            return self._allocate(b, links[0])
-        solve_batch(tables, links, scores, self.ofdma, self._keeps_powers)
-        return read_allocation(tables.users["demand"][0], links[0], scores[0], self.ofdma)
-
-    def caption(self, b: int) -> str:
-        """A line above the picture of episode b."""
-        episode = self.episodes[b]
-        text = f"Step {episode['steps']}: objective {episode['objective']:.2f}"
-        return text + (f", SortingHat {episode['expert_objective']:.2f}" if self.baseline else "")
 
     def _observe(self) -> None:
         self.observer.see_links(self.tables, self.links, self.episodes)
@@ -217,42 +243,6 @@ class Engine:
     def _observe_part(self, rows: slice) -> None:
         state = self.tables.rows(rows), self.links[rows], self.episodes[rows]
         self.observer.see_candidates(*state, self.observer.candidates[rows])
-
-    def _carry_over(self) -> None:
-        """Put the last assignment on the coming network: solved, or if "fast" with its powers."""
-        if self._keeps_powers:
-            self.links["power"] *= self.tables.users["demand"] > 0
-            self.links["due"] = True
-            score_powers(*self.tables[:3], self.links, self.scores, True)
-        else:
-            self.links["solved_cell"] = -1
-            self._solve()
-
-    def _solve(self) -> None:
-        """Run the power step in every episode whose assignment or network has changed."""
-        if self.solver == "ecos":
-            self._solve_conic()
-        elif self.threads == 1:
-            solve_batch(self.tables, self.links, self.scores, self.ofdma, self._keeps_powers)
-        else:
-            in_threads(self._solve_part, self.size, self.threads)
-
-    def _solve_part(self, rows: slice) -> None:
-        state = self.tables.rows(rows), self.links[rows], self.scores[rows]
-        solve_batch(*state, self.ofdma, self._keeps_powers)
-
-    def _solve_conic(self) -> None:
-        links = self.links
-        stale = links["cell"] != links["solved_cell"]
-        stale |= links["channel"] != links["solved_channel"]
-        for b in np.flatnonzero(stale.any(axis=1)).tolist():
-            links["power"][b] = self._allocate(b, links[b]).power
-        links["solved_cell"], links["solved_channel"] = links["cell"], links["channel"]
-        score_powers(*self.tables[:3], links, self.scores, self.ofdma)
-
-    def _allocate(self, b: int, links: Records) -> Allocation:
-        channel = links["channel"] if self.ofdma else None
-        return allocate_power(self.course.network(b), links["cell"], channel, solver=self.solver)
 
 
 def check_course(moves: bool, source: Source | Network) -> None:

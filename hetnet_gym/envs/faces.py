@@ -1,6 +1,6 @@
 """What the forms of an environment share."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import gymnasium
 from gymnasium.error import ResetNeeded
@@ -9,9 +9,10 @@ from hetnet_gym._checks import one_of
 from hetnet_gym.envs.arguments import APPLIES_TO
 from hetnet_gym.envs.engine import Engine, Source, SourceLike
 from hetnet_gym.envs.observations import Observation
+from hetnet_gym.envs.scheduling import Scheduling
 from hetnet_gym.model.allocation import Allocation
 from hetnet_gym.model.network import Network
-from hetnet_gym.model.tables import Bools
+from hetnet_gym.model.tables import Bools, Floats
 from hetnet_gym.scenarios.catalogue import SETTINGS
 from hetnet_gym.scenarios.given import GAIN_OPTIONS
 
@@ -80,7 +81,7 @@ class Row(Face, gymnasium.Env[Observation, Any]):
     @property
     def allocation(self) -> Allocation:
         """The agent's present assignment, after the power step on `network`."""
-        return self._live.allocation(self._b)
+        return self._live.course.allocation(self.engine, self._b)
 
     @property
     def played(self) -> Allocation:
@@ -92,9 +93,30 @@ class Row(Face, gymnasium.Env[Observation, Any]):
         """SortingHat's allocation on `network`."""
         return self._live.course.expert(self.engine, self._b)
 
+    @property
+    def buffer(self) -> Floats:
+        """In `Scheduling-v0`, each user's state, as the coming step finds it."""
+        return self._scheduling("buffer").books[self._b].state.copy()
+
+    @property
+    def loss(self) -> Floats:
+        """In `Scheduling-v0`, each user's loss in the last step."""
+        return self._scheduling("loss").books[self._b].loss.copy()
+
+    @property
+    def need(self) -> Floats:
+        """In `Scheduling-v0`, each user's demand times the load."""
+        need: Floats = self._scheduling("need").need[self._b].copy()
+        return need
+
+    def _scheduling(self, name: str) -> Scheduling:
+        if not isinstance(self.engine.course, Scheduling):
+            raise AttributeError(f"only hetnet/Scheduling-v0 has a {name}")
+        return cast(Scheduling, self._live.course)
+
     def expert_action(self) -> Any:
         """The action that gives the acting users the expert's choice."""
-        return self.engine.choices_of(self._b, self.expert)
+        return self._live.course.expert_action(self.engine, self._b)
 
     def action_masks(self) -> Bools:
         """One flat array: for each acting user in turn, which of its choices are allowed."""
@@ -103,7 +125,7 @@ class Row(Face, gymnasium.Env[Observation, Any]):
 
     def simulate(self, action: Any) -> Allocation:
         """The allocation that `action` would give, without taking the step."""
-        return self._live.simulate(self._b, self.engine.actions.checked(action))
+        return self._live.course.simulate(self.engine, self._b, self.engine.actions.checked(action))
 
     def render(self) -> Any:
         if self.render_mode is None:
@@ -113,7 +135,7 @@ class Row(Face, gymnasium.Env[Observation, Any]):
             from hetnet_gym.plots.viewer import Viewer
 
             self._viewer = Viewer(self.render_mode, self.metadata["render_fps"])
-        return self._viewer.render(self.network, self.allocation, self.engine.caption(self._b))
+        return self._viewer.render(*self._live.course.scene(self.engine, self._b))
 
     def close(self) -> None:
         if self._viewer is not None:

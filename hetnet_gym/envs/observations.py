@@ -8,7 +8,7 @@ from gymnasium import spaces
 
 from hetnet_gym._jit import kernel, record_type, subroutine
 from hetnet_gym.envs.actions import Actions
-from hetnet_gym.envs.candidates import N_FEATURES, ROW, SLOT, TALLY, describe_choices
+from hetnet_gym.envs.candidates import ROWS, SLOT, TALLY, TRACKS, describe_choices
 from hetnet_gym.model.rates import layer
 from hetnet_gym.model.tables import Floats, Floats32, Ints, Record, Records, Solved, Tables
 from hetnet_gym.solvers.prices.formulas import clip, most
@@ -30,20 +30,25 @@ class Observer:
     """The buffer of `size` episodes' observations, and the views that kernels write through."""
 
     def __init__(
-        self, actions: Actions, layers: int, size: int, extra_keys: tuple[str, ...]
+        self, actions: Actions, layers: int, size: int, extra_keys: tuple[str, ...], features: str
     ) -> None:
         m, n = actions.n_cells, actions.n_users
         user_keys = USER_KEYS + (("acting",) if actions.sequential else ()) + extra_keys
         self.widths = dict.fromkeys(CELL_KEYS, m) | dict.fromkeys(user_keys, n)
         self.widths |= {"log_gain": m * n * layers, "progress": 2 if actions.sequential else 1}
         if actions.sequential:
-            self.widths["candidates"] = actions.n_choices * N_FEATURES
+            self.widths["candidates"] = spaces.flatdim(actions.space()) * len(TRACKS[features])
         ends = np.cumsum([size * width for width in self.widths.values()]).tolist()
         self.slices = dict(zip(self.widths, map(slice, [0, *ends], ends), strict=False))
-        self.actions, self.size, self.layers = actions, size, layers
+        self.actions, self.size, self.layers, self.features = actions, size, layers, features
         self.buffer = np.zeros(ends[-1], np.float32)
         self._n_channels = actions.n_channels if actions.ofdma else 0
-        self._choice = actions.cells, actions.channels, self._n_channels
+        self._choice = (
+            actions.cells,
+            actions.channels,
+            features == "guided" or None,
+            self._n_channels,
+        )
         self._make_views()
 
     def _make_views(self) -> None:
@@ -53,7 +58,8 @@ class Observer:
         self.per_user = self.buffer[users_from:users_to].reshape(-1, size, n)
         self.log_gain = self.view("log_gain").reshape(size, m, n, self.layers)
         self.progress = self.view("progress")
-        self.candidates = self.buffer[self.slices["progress"].stop :].view(ROW).reshape(size, -1)
+        rows = self.buffer[self.slices["progress"].stop :].view(ROWS[self.features])
+        self.candidates = rows.reshape(size, -1)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
@@ -97,7 +103,8 @@ class Observer:
     ) -> None:
         """Write the acting users' candidates, or every user's if `out` has room for them all."""
         out = self.candidates if out is None else out
-        _see_candidates(*tables[:3], links, episodes, *self._choice, out)
+        gain, cells, users = tables[:3]
+        _see_candidates(gain, cells, users, links, episodes, *self._choice, out)
 
 
 @subroutine
@@ -188,7 +195,7 @@ def _see_links(
             if n_channels and link.power > 0.0 and not busy[link.channel, link.cell]:
                 busy[link.channel, link.cell] = True
                 used[link.cell].channels += 1.0 / n_channels
-            per_user[SLACK, b, j] = (users[b, j].demand - link.rate) * per_rate
+            per_user[SLACK, b, j] = most(users[b, j].demand - link.rate, 0.0) * per_rate
             per_user[POWER, b, j] = clip(share, 0.0, 1.0)
             per_user[CELL, b, j] = link.cell * per_cell_index
             per_user[CHANNEL, b, j] = link.channel * per_channel_index
@@ -210,6 +217,7 @@ def _see_candidates(
     episodes: Records,
     choose_cell: bool,
     choose_channel: bool,
+    guided: bool | None,
     n_channels: int,
     out: Records,
 ) -> None:
@@ -219,4 +227,6 @@ def _see_candidates(
         solved, episode = Solved(gain[b], cells[b], users[b], links[b]), episodes[b]
         for a in range(each):
             j, rows = episode.user if each == 1 else a, out[b * each + a]
-            describe_choices(solved, episode, j, choose_cell, choose_channel, slots, tallies, rows)
+            describe_choices(
+                solved, episode, j, choose_cell, choose_channel, guided, slots, tallies, rows
+            )

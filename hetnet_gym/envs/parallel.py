@@ -9,8 +9,9 @@ from gymnasium.error import ResetNeeded
 from numpy.typing import NDArray
 from pettingzoo import ParallelEnv
 
-from hetnet_gym._checks import one_of
-from hetnet_gym.envs.candidates import N_FEATURES, ROW
+from hetnet_gym._checks import as_array, one_of, require_shape
+from hetnet_gym.envs import neighbours
+from hetnet_gym.envs.candidates import ROWS, TRACKS
 from hetnet_gym.envs.faces import METADATA, Face
 from hetnet_gym.envs.online import Online
 from hetnet_gym.envs.single import HetNetEnv
@@ -19,12 +20,12 @@ from hetnet_gym.model.network import Network
 from hetnet_gym.model.tables import Floats
 from hetnet_gym.scenarios import ScenarioLike
 
-LocalObservations = dict[str, dict[str, NDArray[Any]]]
+LocalObservations = dict[str, Any]
 Infos = dict[str, dict[str, Any]]
 
 
 class HetNetParallelEnv(Face, ParallelEnv):  # type: ignore[misc]
-    """Users choose at the same time, each from its own candidates. `central` is the same episode
+    """Users choose at the same time, each from what is near it. `central` is the same episode
     as `hetnet/Online-v0` shows it, with `network`, `allocation` and `expert`."""
 
     metadata: ClassVar[dict[str, Any]] = METADATA | {"name": "hetnet_online_v0"}
@@ -38,15 +39,9 @@ class HetNetParallelEnv(Face, ParallelEnv):  # type: ignore[misc]
         self.engine = engine = self.central.engine
         self.possible_agents = [f"user_{j}" for j in range(engine.actions.n_users)]
         self.agents: list[str] = []
-        n = engine.actions.n_choices
-        self.action_spaces = {agent: spaces.Discrete(n) for agent in self.possible_agents}
-        self.observation_spaces = {
-            agent: spaces.Dict(
-                observation=spaces.Box(-1.0, 1.0, (n * N_FEATURES + 3,), np.float32),
-                action_mask=spaces.Box(0, 1, (n,), np.int8),
-            )
-            for agent in self.possible_agents
-        }
+        self.action_spaces, self.observation_spaces = {}, {}
+        for agent in self.possible_agents:
+            self.action_spaces[agent], self.observation_spaces[agent] = self._spaces()
         self.state_space = spaces.Box(-1.0, 1.0, engine.observer.buffer.shape, np.float32)
 
     def observation_space(self, agent: str) -> spaces.Space[Any]:
@@ -63,7 +58,7 @@ class HetNetParallelEnv(Face, ParallelEnv):  # type: ignore[misc]
         _, info = self.central.reset(seed=seed, options={"network": network})
         self.agents = list(self.possible_agents)
         self._start_costs = _costs(self.central.network, self.played)
-        return self._observe(), {agent: dict(info) for agent in self.agents}
+        return self._observe(self.central.network), {agent: dict(info) for agent in self.agents}
 
     def step(
         self, actions: Mapping[str, Any]
@@ -75,10 +70,9 @@ class HetNetParallelEnv(Face, ParallelEnv):  # type: ignore[misc]
         for agent in actions.keys() ^ set(agents):
             problem = "is no agent" if agent in actions else "has none"
             raise ValueError(f"actions must hold one for each agent, but {agent!r} {problem}")
-        choices = engine.actions.checked([actions[agent] for agent in agents])[0]
-        masked = ~self.central.action_masks().reshape(len(agents), -1)[range(len(agents)), choices]
+        action, masked = self._joined([actions[agent] for agent in agents])
         network = self.central.network
-        _, reward, terminated, truncated, info = self.central.step(choices)
+        _, reward, terminated, truncated, info = self.central.step(action)
         rewards = [reward] * len(agents)
         if self._individual:
             baseline = self._start_costs
@@ -88,7 +82,7 @@ class HetNetParallelEnv(Face, ParallelEnv):  # type: ignore[misc]
             rewards = (lead / engine.episodes["scale"][0]).tolist()
         self.agents = [] if truncated else agents
         return (
-            self._observe(),
+            self._observe(network),
             dict(zip(agents, rewards, strict=True)),
             dict.fromkeys(agents, terminated),
             dict.fromkeys(agents, truncated),
@@ -104,9 +98,13 @@ class HetNetParallelEnv(Face, ParallelEnv):  # type: ignore[misc]
         """The central observation as one flat array, in the order that docs/online.md gives."""
         return self._live.observer.buffer.copy()
 
-    def expert_action(self) -> dict[str, int]:
-        """The expert's choice for each agent."""
-        return dict(zip(self.possible_agents, self.central.expert_action().tolist(), strict=True))
+    def expert_action(self) -> dict[str, Any]:
+        """The expert's action for each agent."""
+        action, agents = self.central.expert_action(), self.possible_agents
+        each = (
+            action.reshape(len(agents), -1) if self.engine.actions.sets_powers else action.tolist()
+        )
+        return dict(zip(agents, each, strict=True))
 
     def render(self) -> Any:
         return self.central.render()
@@ -114,15 +112,43 @@ class HetNetParallelEnv(Face, ParallelEnv):  # type: ignore[misc]
     def close(self) -> None:
         self.central.close()
 
-    def _observe(self) -> LocalObservations:
-        """Each user's candidates, then its velocity and the episode's progress."""
+    def _spaces(self) -> tuple[spaces.Space[Any], spaces.Space[Any]]:
+        """One agent's actions and observations."""
+        actions = self.engine.actions
+        n = spaces.flatdim(self.central.action_space) // actions.n_users
+        if actions.sets_powers:
+            width = neighbours.width(n * actions.channels)
+            return spaces.Box(-1.0, 1.0, (n,)), spaces.Box(-1.0, 1.0, (width,))
+        width = n * len(TRACKS[self.engine.observer.features]) + 3
+        return spaces.Discrete(n), spaces.Dict(
+            observation=spaces.Box(-1.0, 1.0, (width,)), action_mask=spaces.Box(0, 1, (n,), np.int8)
+        )
+
+    def _joined(self, each: list[Any]) -> tuple[NDArray[Any], NDArray[np.bool_]]:
+        """The agents' actions as the central one, and which of them are masked."""
+        actions, n = self.engine.actions, len(each)
+        if actions.sets_powers:
+            parts = [np.ravel(action) for action in each]
+            levels = as_array("action", parts, "iuf", "real numbers")
+            require_shape(
+                "each agent's action", levels[0], self.action_spaces["user_0"].shape or ()
+            )
+            return actions.checked(levels.ravel())[0], np.zeros(n, np.bool_)
+        choices = actions.checked(each)[0]
+        return choices, ~self.central.action_masks().reshape(n, -1)[range(n), choices]
+
+    def _observe(self, last: Network) -> LocalObservations:
+        """Each user's candidates, velocity and progress; or its links, as they were on `last`."""
         engine, n_users = self.engine, len(self.possible_agents)
-        observer = engine.observer
-        rows = np.empty((n_users, engine.actions.n_choices), ROW)
+        if engine.actions.sets_powers:
+            demand = self.central.network.demand
+            links = neighbours.describe_links(last, self.played, demand, engine.actions.channels)
+            return dict(zip(self.possible_agents, links, strict=True))
+        observer, masks = engine.observer, engine.masks().reshape(n_users, -1).astype(np.int8)
+        rows = np.empty(masks.shape, ROWS[observer.features])
         observer.see_candidates(engine.tables, engine.links, engine.episodes, rows)
         others = (observer.view(key)[0] for key in ("velocity_x", "velocity_y"))
         local = np.column_stack([rows.view(np.float32), *others, observer.progress.repeat(n_users)])
-        masks = engine.masks().reshape(n_users, -1).astype(np.int8)
         return {
             agent: {"observation": local[j], "action_mask": masks[j]}
             for j, agent in enumerate(self.possible_agents)

@@ -1,25 +1,24 @@
 """Episodes on a network that stands still: a few rounds in which to improve its allocation."""
 
 from collections.abc import Sequence
-from typing import Any, ClassVar
+from typing import Any
+
+import numpy as np
 
 from hetnet_gym._checks import integer
 from hetnet_gym._jit import kernel, subroutine
-from hetnet_gym.envs.engine import INFO_KEYS, Engine, Source
+from hetnet_gym.envs.engine import Course, Engine, Source
 from hetnet_gym.envs.observations import ACTING
 from hetnet_gym.model.allocation import Allocation
 from hetnet_gym.model.network import Network
 from hetnet_gym.model.tables import Floats32, Ints, Records
 from hetnet_gym.scenarios import Scenario, draw_tables, make_network
+from hetnet_gym.solvers.assignments import assign_plainly
 from hetnet_gym.solvers.sortinghat import sortinghat
 
 
-class Rounds:
+class Rounds(Course):
     """The course of the static ids. Networks and experts are built only when needed."""
-
-    moves: ClassVar[bool] = False
-    info_keys: ClassVar[tuple[str, ...]] = INFO_KEYS
-    user_keys: ClassVar[tuple[str, ...]] = ()
 
     def __init__(self, rounds: int) -> None:
         self.rounds = integer("rounds", rounds)
@@ -37,25 +36,31 @@ class Rounds:
             if network is not self._networks.get(b):
                 self._networks[b] = network
                 self._experts.pop(b, None)
-        cells, channels = engine.actions.cells, engine.actions.channels or not engine.ofdma
-        first = sources[0]
-        needs_expert = engine.baseline is not None or not (cells and channels)
-        if not needs_expert and isinstance(first, Scenario) and sources.count(first) == len(rows):
+        actions, first = engine.actions, sources[0]
+        alike = isinstance(first, Scenario) and sources.count(first) == len(rows)
+        allowed_cells = first.parts.allowed_cells if isinstance(first, Scenario) and alike else None
+        needs_expert = actions.needs_expert(allowed_cells)
+        if isinstance(first, Scenario) and alike and not (needs_expert or engine.baseline):
             engine.load(rows, draw_tables(first, seeds))
+            if not (actions.cells and actions.channels):
+                assign_plainly(engine.tables, engine.links, rows, True, True)
             return
         for b in rows.tolist():
-            engine.load(slice(b, b + 1), self.network(b)._tables)
+            network = self.network(b)
+            engine.load(slice(b, b + 1), network._tables)
             if engine.baseline is not None:
                 engine.episodes["expert_objective"][b] = self.expert(engine, b).objective
-            if not cells:
-                engine.links["cell"][b] = self.expert(engine, b).cell
-            if not channels:
-                engine.links["channel"][b] = self.expert(engine, b).channel
+            if needs_expert and actions.needs_expert(network.allowed_cells):
+                expert = self.expert(engine, b)
+                engine.links["cell"][b] = expert.cell
+                engine.links["channel"][b] = 0 if expert.channel is None else expert.channel
+            elif not (actions.cells and actions.channels):
+                assign_plainly(engine.tables, engine.links, np.array([b]), True, True)
 
     def open(self, engine: Engine, rows: Ints) -> None:
         self._record(engine, rows, True)
 
-    def settle(self, engine: Engine) -> None:
+    def settle(self, engine: Engine, action: object) -> None:
         self._record(engine, engine.rows, False)
 
     def _record(self, engine: Engine, rows: Ints, first: bool) -> None:
@@ -75,9 +80,6 @@ class Rounds:
         if b not in self._experts:
             self._experts[b] = sortinghat(self.network(b), solver=engine.solver)
         return self._experts[b]
-
-    def played(self, engine: Engine, b: int) -> Allocation:
-        return engine.allocation(b)
 
 
 @subroutine

@@ -4,10 +4,11 @@ from typing import Any
 
 import numpy as np
 from gymnasium.error import ResetNeeded
+from gymnasium.spaces import Discrete
 
 from hetnet_gym._checks import integer
 from hetnet_gym.envs.arguments import make_engine
-from hetnet_gym.envs.engine import SourceLike
+from hetnet_gym.envs.engine import INFO_KEYS, SourceLike
 from hetnet_gym.envs.faces import Row
 from hetnet_gym.envs.observations import Observation
 
@@ -27,7 +28,9 @@ class HetNetEnv(Row):
         self.action_space = engine.actions.space()
         self.observation_space = engine.observer.space()
         self._choice = np.zeros((1, 1), np.int64)
-        self._n_discrete = engine.actions.n_choices if engine.actions.sequential else 0
+        self._n_discrete = (
+            int(self.action_space.n) if isinstance(self.action_space, Discrete) else 0
+        )
         self._running = False
 
     def reset(
@@ -62,12 +65,13 @@ class HetNetEnv(Row):
             self._running = False
         if self.render_mode == "human":
             self.render()
-        info = {  # INFO_KEYS, written out because that is quicker
-            "objective": objective,
-            "expert_objective": expert,
-            "throughput": throughput,
-            "invalid_action": invalid,
-        }
-        if len(engine.course.info_keys) > len(info):
-            info.update(zip(engine.course.info_keys, episode[3:], strict=False))
+        if (keys := engine.course.info_keys) is INFO_KEYS:
+            info = {  # written out, because that is quicker
+                "objective": objective,
+                "expert_objective": expert,
+                "throughput": throughput,
+                "invalid_action": invalid,
+            }
+        else:
+            info = {key: engine.episodes[key].item(0) for key in keys}
         return engine.observer.single(), reward, terminated, truncated, info

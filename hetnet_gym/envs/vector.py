@@ -121,7 +121,7 @@ class HetNetVectorEnv(Face, VectorEnv[Observation, Any, NDArray[Any]]):
     def experts(self) -> tuple[Allocation, ...]:
         return self.call("expert")
 
-    def expert_action(self) -> Ints:
+    def expert_action(self) -> NDArray[Any]:
         """The expert's action in every environment."""
         return np.array(self.call("expert_action"))
 

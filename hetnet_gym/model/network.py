@@ -157,6 +157,24 @@ def tables_of(network: Network) -> Tables:
     return network._tables
 
 
+def with_values(network: Network, **values: Floats) -> Network:
+    """A quick copy with another `gain`, `demand`, `weight` or `user_xy`, which are trusted."""
+    old = network._tables
+    gain, users = old.gain, old.users.repeat(1, axis=0)  # for records, quicker than copy()
+    for name, array in values.items():
+        array.setflags(write=False)
+        if name == "gain":
+            gain = np.divide(array.T, network.noise, order="C").reshape(gain.shape)
+        elif name == "user_xy":
+            users["x"], users["y"] = array[:, 0], array[:, 1]
+        else:
+            users[name] = array
+    changed = object.__new__(Network)
+    tables = Tables(gain, old.cells, users, old.allowed, old.allowed_cells)
+    vars(changed).update(vars(network), **values, _tables=tables)
+    return changed
+
+
 def given_fields(network: Network) -> dict[str, Any]:
     """Its fields, but for `azimuth_deg` and `allowed_cells` where they are as by default."""
     found = {field.name: getattr(network, field.name) for field in fields(network)}

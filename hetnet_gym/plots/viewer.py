@@ -6,7 +6,10 @@ from typing import Any
 
 import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
+from matplotlib.text import Text
+from matplotlib.transforms import IdentityTransform
 from numpy.typing import NDArray
 
 from hetnet_gym._checks import number, one_of
@@ -15,11 +18,12 @@ from hetnet_gym.model.network import Network
 from hetnet_gym.model.tables import Floats
 from hetnet_gym.plots.geometry import extent, has_positions, positions
 from hetnet_gym.plots.network import NetworkMap, check_drawable
-from hetnet_gym.plots.style import styled
+from hetnet_gym.plots.style import INK, styled
 
 Frame = NDArray[np.uint8]
 
 WIDTH, HEIGHT, DPI = 800, 720, 100  # multiples of 16, which video encoders like
+GAUGE_COLOUR = "#1b9e77"
 
 
 class Viewer:
@@ -38,16 +42,23 @@ class Viewer:
         self._window: _Window | None = None
 
     def render(
-        self, network: Network, allocation: Allocation | None = None, title: str | None = None
+        self,
+        network: Network,
+        allocation: Allocation | None = None,
+        title: str | None = None,
+        buffers: Floats | None = None,
     ) -> Frame | None:
-        """Draw a frame: (720, 800, 3) bytes, or None if it went to a window."""
+        """Draw a frame: (720, 800, 3) bytes, or None if it went to a window.
+
+        `buffers`, from 0 to 1, are drawn as a gauge beside each user.
+        """
         check_drawable(network, allocation)
         if self.mode == "rgb_array":
-            return self._draw(network, allocation, title)
+            return self._draw(network, allocation, title, buffers)
         if self._window is None:
             self._window = _Window(self.fps)
         if self._window.is_open:
-            self._window.show(self._draw(network, allocation, title))
+            self._window.show(self._draw(network, allocation, title, buffers))
         return None
 
     def close(self) -> None:
@@ -59,7 +70,13 @@ class Viewer:
     def __reduce__(self) -> tuple[Any, ...]:
         return Viewer, (self.mode, self.fps)
 
-    def _draw(self, network: Network, allocation: Allocation | None, title: str | None) -> Frame:
+    def _draw(
+        self,
+        network: Network,
+        allocation: Allocation | None,
+        title: str | None,
+        buffers: Floats | None,
+    ) -> Frame:
         cell_xy, user_xy = positions(network)
         solved = allocation is not None
         sizes = (network.n_users, network.n_channels)
@@ -75,7 +92,7 @@ class Viewer:
                 corners = np.concatenate([stage.box, wanted])
                 box = np.array([corners.min(axis=0), corners.max(axis=0)])
                 stage = self._stage = _Stage(scene, network, box, solved)
-            return stage.draw(network, allocation, title)
+            return stage.draw(network, allocation, title, buffers)
 
 
 class _Stage:
@@ -90,12 +107,36 @@ class _Stage:
         canvas.draw()
         self.canvas, self.background = canvas, canvas.copy_from_bbox(figure.bbox)
 
-    def draw(self, network: Network, allocation: Allocation | None, title: str | None) -> Frame:
+    def draw(
+        self,
+        network: Network,
+        allocation: Allocation | None,
+        title: str | None,
+        buffers: Floats | None,
+    ) -> Frame:
         self.map.update(network, allocation, title)
         self.canvas.restore_region(self.background)
         for artist in self.map.changing:
             self.map.ax.draw_artist(artist)
+        if buffers is not None:
+            self._draw_gauges(positions(network)[1], buffers)
         return np.ascontiguousarray(np.asarray(self.canvas.buffer_rgba())[..., :3])
+
+    def _draw_gauges(self, user_xy: Floats, buffers: Floats) -> None:
+        ax, size = self.map.ax, self.map.size * DPI / 72
+        box = np.array([[0, 0], [0.45, 0], [0.45, 1.5], [0, 1.5]]) * size
+        corner = ax.transData.transform(user_xy)[:, None] + np.array([0.7, -0.75]) * size
+        filled = box * np.column_stack([np.ones_like(buffers), buffers])[:, None]
+        gauges = PolyCollection(
+            [*(corner + box), *(corner + filled)],
+            facecolors=np.repeat(["white", GAUGE_COLOUR], len(buffers)),
+            edgecolors=np.repeat([INK, "none"], len(buffers)),
+            linewidths=0.5,
+        )
+        note = Text(WIDTH - 12, 10, "The gauge beside a user is its buffer", ha="right", color=INK)
+        for artist in (gauges, note):
+            artist.set(figure=ax.figure, transform=IdentityTransform())
+            ax.draw_artist(artist)
 
 
 class _Window:

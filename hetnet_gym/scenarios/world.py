@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from hetnet_gym.model.network import Network
+from hetnet_gym.model.network import Network, with_values
 from hetnet_gym.model.tables import Floats, Ints, Tables
 from hetnet_gym.scenarios import processes, streams
 from hetnet_gym.scenarios.catalogue import ScenarioLike, make_scenario
@@ -140,7 +140,9 @@ class Worlds:
             shadowed = self._shadowed_gains()[b]
             gain = (shadowed[:, :, None] if power.ndim == 3 else shadowed) * power
             demand = walkers["demand"] * (walkers["on"] & walkers["present"])
-            self._networks[b] = _changed(self.origins[b].static, gain, demand, self._user_xy(b))
+            static = self.origins[b].static
+            moved = {} if static.user_xy is None else {"user_xy": self._user_xy(b)}
+            self._networks[b] = with_values(static, gain=gain, demand=demand, **moved)
         return self._networks[b]
 
     def _move(self, rows: slice) -> None:
@@ -216,22 +218,3 @@ def expected_weighted_demand(origin: Origin, dynamics: Dynamics) -> float:
         stay = trace.time_s[trace.first[1:] - 1] - trace.time_s[trace.first[:-1]]
         weight = weight * (stay + dynamics.step_s) / (trace.end_s - trace.start_s + dynamics.step_s)
     return dynamics.on_share * float(weight @ origin.static.demand)
-
-
-def _changed(network: Network, gain: Floats, demand: Floats, user_xy: Floats) -> Network:
-    """A copy with other values, which are trusted. It shares the rest, its tables' rest too."""
-    for array in (gain, demand, user_xy):
-        array.setflags(write=False)
-    old = network._tables
-    over_noise = np.divide(gain.T, network.noise, order="C").reshape(old.gain.shape)
-    users = old.users.repeat(1, axis=0)  # several times as fast as copy(), for records
-    users["demand"], users["x"], users["y"] = demand, user_xy[:, 0], user_xy[:, 1]
-    changed = object.__new__(Network)
-    vars(changed).update(
-        vars(network),
-        gain=gain,
-        demand=demand,
-        user_xy=None if network.user_xy is None else user_xy,
-        _tables=Tables(over_noise, old.cells, users, old.allowed, old.allowed_cells),
-    )
-    return changed

@@ -6,13 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from hetnet_gym._jit import kernel, subroutine
-from hetnet_gym.model.allocation import Allocation, checked_links
 from hetnet_gym.model.network import Network
-from hetnet_gym.model.rates import group, group_by_channel, hear, layer
+from hetnet_gym.model.rates import layer
 from hetnet_gym.model.tables import LINK, Bools, Floats, Ints, Records, Solved
 from hetnet_gym.solvers.assignments import cell_gain
 from hetnet_gym.solvers.native.hull import hull_rates
-from hetnet_gym.solvers.power import try_moves
+from hetnet_gym.solvers.power import Solution, try_moves
 from hetnet_gym.solvers.prices.formulas import loss_to_interference, marginal, most
 
 CANDIDATES = 12  # cells that a user considers
@@ -26,54 +25,56 @@ def without_interference(network: Network) -> Network:
     return replace(network, gain=gain, n_channels=None, allowed_channels=None)
 
 
-def pair(network: Network, fallback: Ints, solver: str) -> Allocation:
+def pair(network: Network, fallback: Ints, solver: str) -> Solution:
     """Pair the users of a CDMA network. One that the hull does not serve goes to `fallback`."""
-    candidates, rates = _hull(network, np.zeros(network.n_users, LINK), CANDIDATES, solver)
+    links = np.zeros((1, network.n_users), LINK)
+    links["cell"] = fallback
+    candidates, rates = _hull(network, links, CANDIDATES, solver)
     users, split = (rates > SPLIT * rates.sum(axis=1, keepdims=True)).nonzero()
     moves = zip(users.tolist(), candidates[users, split].tolist(), strict=True)
-    return try_moves(network, _round(candidates, rates, fallback), moves, solver)
+    _round(candidates, rates, links)
+    return try_moves(network, links["cell"][0], moves, solver)
 
 
-def pair_again(network: Network, current: Allocation, solver: str) -> Ints:
-    """Pair with subchannels and interference frozen, and power priced by the harm it does."""
-    links = checked_links(network, current.cell, current.channel)[0]
-    links["power"] = current.power
-    size = FAST_CANDIDATES if solver == "fast" else CANDIDATES
-    return _round(*_hull(network, links, size, solver), current.cell)
+def pair_again(now: Solution) -> Records | None:
+    """Pair with subchannels and interference frozen, and power priced by the harm it does.
+
+    Returns new links, if any user has moved.
+    """
+    size = FAST_CANDIDATES if now.solver == "fast" else CANDIDATES
+    links = now.links.repeat(1, axis=0)
+    return links if _round(*_hull(now.network, links, size, now.solver), links) else None
 
 
 def _hull(network: Network, links: Records, size: int, solver: str) -> tuple[Ints, Floats]:
     """Each user's candidate cells and its rates there, beside the powers in `links`."""
-    gain, cells, users, allowed, allowed_cells = (table[0] for table in network._tables)
-    solved = Solved(gain, cells, users, links)
-    scarcity = 1.0 / np.maximum(network.max_power, 1e-300) * network.weight.mean()
-    candidates, snr, cost = _shortlist(solved, allowed, allowed_cells, scarcity, size)
+    gain, cells, users, allowed, allowed_cells = network._tables
+    weight = network.weight.sum() / network.n_users
+    candidates, snr, cost = _shortlist(
+        gain, cells, users, links, allowed, allowed_cells, weight, size
+    )
     if solver == "ecos":
         from hetnet_gym.solvers.conic import hull as conic
 
         return candidates, conic.hull_rates(network, candidates, snr, cost)
-    return candidates, hull_rates(cells, users, candidates, snr, cost)
+    return candidates, hull_rates(cells[0], users[0], candidates, snr, cost)
 
 
 @subroutine
-def _price_interference(solved: Solved, n_channels: int) -> Floats:
-    """Set each link's `heard` and `loss`; return the (K, M) harm of a unit of each cell's power."""
+def _price_interference(solved: Solved, n_channels: int) -> tuple[Floats, Floats]:
+    """What a unit of interference costs each user, and the (K, M) harm of each cell's power."""
     gain, cells, users, links = solved
-    harm = np.zeros((n_channels, len(cells)))
-    first, sharing = group_by_channel(links, group(links["cell"]))
-    for k in range(len(first) - 1 if links["power"].any() else 0):
-        hear(gain, links, sharing[first[k] : first[k + 1]])
+    loss, harm = np.zeros(len(links)), np.zeros((n_channels, len(cells)))
     for j in range(len(links)):
         link = links[j]
         if link.power > 0.0:
             row, heard = gain[layer(gain, link.channel), j], 1.0 + link.heard
             signal = row[link.cell] * link.power * users[j].sinr_scale
-            link.loss = loss_to_interference(
-                marginal(users[j].weight, heard + signal), signal, heard
-            )
+            own = loss_to_interference(marginal(users[j].weight, heard + signal), signal, heard)
+            loss[j], summed = own, harm[link.channel]
             for i in range(len(row)):
-                harm[link.channel, i] += row[i] * link.loss
-    return harm
+                summed[i] += row[i] * own
+    return loss, harm
 
 
 @subroutine
@@ -94,29 +95,48 @@ def _largest(values: Floats, chosen: Ints) -> None:
 
 @kernel
 def _shortlist(
-    solved: Solved, allowed: Bools, allowed_cells: Bools, scarcity: Floats, size: int
+    gains: Floats,
+    all_cells: Records,
+    all_users: Records,
+    batch: Records,
+    allowed: Bools,
+    allowed_cells: Bools,
+    weight: float,
+    size: int,
 ) -> tuple[Ints, Floats, Floats]:
     """Each user's cells of most SINR for the cost; and that SINR and cost, for a unit of power."""
-    gain, cells, users, links = solved
-    harm, size = _price_interference(solved, allowed.shape[1]), min(size, len(cells))
-    candidates = np.empty((len(links), size), np.int64)
-    snr, cost, reach = np.empty(candidates.shape), np.empty(candidates.shape), np.empty(len(cells))
-    usable = np.ascontiguousarray(allowed.T & (cells["max_power"] > 0) & (cells["backhaul"] > 0))
-    own, price, base = np.empty(len(cells)), np.empty(len(cells)), cells[0].power_weight
+    gain, cells, users, links = solved = Solved(gains[0], all_cells[0], all_users[0], batch[0])
+    loss, harm = _price_interference(solved, allowed.shape[2])
+    candidates = np.empty((len(links), min(size, len(cells))), np.int64)
+    snr, cost = np.empty(candidates.shape), np.empty(candidates.shape)
+    usable, scarcity = np.empty(harm.shape, np.bool_), np.empty(len(cells))
+    for i in range(len(cells)):
+        scarcity[i] = 1.0 / most(cells[i].max_power, 1e-300) * weight
+        for k in range(len(harm)):
+            usable[k, i] = allowed[0, i, k] and cells[i].max_power > 0 and cells[i].backhaul > 0
+    own, price, reach = np.empty(len(cells)), np.empty(len(cells)), np.empty(len(cells))
+    base = cells[0].power_weight
     for j in range(len(links)):
-        k, loss = links[j].channel, links[j].loss
+        k, permitted, lost = links[j].channel, allowed_cells[0, j], loss[j]
         row, scale = gain[layer(gain, k), j], users[j].sinr_scale / (1.0 + links[j].heard)
         for i in range(len(cells)):
-            own[i] = row[i] * scale * (usable[k, i] & allowed_cells[j, i])
-            price[i] = base + most(harm[k, i] - row[i] * loss, 0.0)
+            own[i] = row[i] * scale * (usable[k, i] & permitted[i])
+            price[i] = base + most(harm[k, i] - row[i] * lost, 0.0)
             reach[i] = own[i] / (price[i] + scarcity[i])
         _largest(reach, candidates[j])
-        for c in range(size):
+        for c in range(candidates.shape[1]):
             snr[j, c], cost[j, c] = own[candidates[j, c]], price[candidates[j, c]]
     return candidates, snr, cost
 
 
-def _round(candidates: Ints, rates: Floats, fallback: Ints) -> Ints:
-    """Each user's cell of largest rate, or `fallback` for a user that the hull does not serve."""
-    users, best = np.arange(len(rates)), rates.argmax(axis=1)
-    return np.where(rates[users, best] > 1e-6, candidates[users, best], fallback)
+@kernel
+def _round(candidates: Ints, rates: Floats, links: Records) -> bool:
+    """Move each user that the hull serves to its cell of largest rate; return whether any moved."""
+    moved = False
+    for j in range(len(rates)):
+        best = 0
+        for c in range(rates.shape[1]):
+            best = c if rates[j, c] > rates[j, best] else best
+        if rates[j, best] > 1e-6 and links[0, j].cell != candidates[j, best]:
+            links[0, j].cell, moved = candidates[j, best], True
+    return moved

@@ -3,13 +3,13 @@
 import warnings
 from collections.abc import Iterable
 from functools import lru_cache
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from hetnet_gym._checks import integer, one_of
-from hetnet_gym.model.allocation import Allocation, checked_links, evaluate, read_allocation
+from hetnet_gym.model.allocation import Allocation, checked_links, read_allocation
 from hetnet_gym.model.network import Network
 from hetnet_gym.model.rates import score_powers
 from hetnet_gym.model.tables import SCORE, Floats, Ints, Records, Tables
@@ -47,38 +47,41 @@ def allocate_power(
     links = checked_links(network, cell, channel)
     check_solver(solver, network)
     integer("starts", starts)
-    best = _from_start(network, links, solver, None)
+    best = _from_start(network, links, solver).allocation()
     if starts > 1 and network.n_channels is not None:
         rng = np.random.default_rng(0)
         for start in range(1, starts):
             links["solved_cell"] = -1
             shares = _random_shares(rng, network, links[0])
-            best = better(best, _from_start(network, links, solver, shares, start))
+            best = better(best, _from_start(network, links, solver, shares, start).allocation())
     return best
 
 
 class Solution(NamedTuple):
-    """An allocation, and what the solver needs in order to move on from it."""
+    """A solved assignment, as a batch of one: what the solver needs in order to move on from it."""
 
     network: Network
     solver: str
-    allocation: Allocation
     links: Records
+    scores: Records
+    objective: float
 
     @classmethod
     def of(
         cls, network: Network, cell: ArrayLike, channel: ArrayLike | None, solver: str
     ) -> "Solution":
-        links = checked_links(network, cell, channel)
-        return cls(network, solver, _from_start(network, links, solver, None), links)
+        return _from_start(network, checked_links(network, cell, channel), solver)
 
-    def moved(self, cell: Ints, channel: Ints | None) -> "Solution":
-        """With another assignment. "fast" starts from these powers, and the others afresh."""
-        if self.solver != "fast" or channel is None:
-            return Solution.of(self.network, cell, channel, self.solver)
-        links = self.links.copy()
-        links["cell"], links["channel"] = cell, channel
-        return self._replace(allocation=_from_start(self.network, links, "fast", None), links=links)
+    def moved(self, links: Records) -> "Solution":
+        """With a changed copy of its links. Only "fast" starts from their powers."""
+        return _from_start(self.network, links, self.solver)
+
+    def allocation(self) -> Allocation:
+        ofdma = self.network.n_channels is not None
+        return read_allocation(self.network.demand, self.links[0], self.scores[0], ofdma)
+
+
+Scored = TypeVar("Scored", Allocation, Solution)
 
 
 def is_crowded(n_users: int, n_channels: int | None) -> bool:
@@ -100,14 +103,14 @@ def warn_of_crowding() -> None:
     warnings.warn(message, RuntimeWarning, stacklevel=1)
 
 
-def better(incumbent: Allocation, trial: Allocation) -> Allocation:
+def better(incumbent: Scored, trial: Scored) -> Scored:
     """`trial` if it has the lower objective by more than rounding, and otherwise `incumbent`."""
     return trial if _gains(incumbent.objective, trial.objective) else incumbent
 
 
 def try_moves(
     network: Network, cell: Ints, moves: Iterable[tuple[int, int]], solver: str
-) -> Allocation:
+) -> Solution:
     """In CDMA, from the pairing `cell`, make each move of (user, cell) that helps, in turn."""
     links, scores = checked_links(network, cell, None), np.empty(1, SCORE)
     chosen, (gain, cells, users) = links["cell"][0], network._tables[:3]
@@ -127,7 +130,7 @@ def try_moves(
                 best, current[j] = trial, i
             else:
                 chosen[j] = current[j]
-    return _from_start(network, links, solver, None)
+    return _from_start(network, links, solver)
 
 
 def _gains(objective: float, trial: float) -> bool:
@@ -141,7 +144,7 @@ def solve_batch(
 
     If `fast`, it starts from the present powers.
     """
-    gain, cells, users = tables[:3]
+    gain, cells, users, _, _ = tables
     if not ofdma:
         solve_cdma(gain, cells, users, links, scores)
     elif fast:
@@ -152,29 +155,30 @@ def solve_batch(
 
 
 def _from_start(
-    network: Network, links: Records, solver: str, shares: Floats | None, start: int = 0
-) -> Allocation:
+    network: Network, links: Records, solver: str, shares: Floats | None = None, start: int = 0
+) -> Solution:
     """One run, in which each user starts at its share of an equal part of its cell's power."""
-    ofdma = network.n_channels is not None
+    ofdma, scores, tables = network.n_channels is not None, np.empty(1, SCORE), network._tables
     if solver == "ecos":
-        from hetnet_gym.solvers.conic.power import conic_power
-
-        cell = links["cell"][0].copy()
-        channel = links["channel"][0].copy() if ofdma else None
-        power = None
-        if shares is not None:
-            power = shares * network.max_power[cell] / np.bincount(cell)[cell]
-        return evaluate(network, cell, channel, conic_power(network, cell, channel, power))
-    scores = np.empty(1, SCORE)
-    again_fast = shares is not None and solver == "fast"
-    if again_fast and not is_small(network.n_cells, np.bincount(links["channel"][0])):
-        move_powers(*network._tables[:3], links, scores, SWEEPS * start)  # other clusters
-    elif shares is not None:
-        find_powers(*network._tables[:3], links, shares, RESTART_BARRIER)
-        score_powers(*network._tables[:3], links, scores, True)
+        links["power"] = _conic_power(network, links[0], shares)
+        score_powers(*tables[:3], links, scores, ofdma)
+    elif shares is None:
+        solve_batch(tables, links, scores, ofdma, solver == "fast")
+    elif solver == "fast" and not is_small(network.n_cells, np.bincount(links["channel"][0])):
+        move_powers(*tables[:3], links, scores, SWEEPS * start)  # other clusters
     else:
-        solve_batch(network._tables, links, scores, ofdma, solver == "fast")
-    return read_allocation(network.demand, links[0], scores[0], ofdma)
+        find_powers(*tables[:3], links, shares, RESTART_BARRIER)
+        score_powers(*tables[:3], links, scores, True)
+    return Solution(network, solver, links, scores, scores.item(0)[0])
+
+
+def _conic_power(network: Network, links: Records, shares: Floats | None) -> Floats:
+    from hetnet_gym.solvers.conic.power import conic_power
+
+    cell = links["cell"].copy()
+    channel = None if network.n_channels is None else links["channel"].copy()
+    start = None if shares is None else shares * network.max_power[cell] / np.bincount(cell)[cell]
+    return conic_power(network, cell, channel, start)
 
 
 @lru_cache(maxsize=16)

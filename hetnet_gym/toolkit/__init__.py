@@ -7,11 +7,13 @@ hold those for Numba, cvxpy and Matplotlib.
 from hetnet_gym._atomic import atomic_path, check_target, write_text
 from hetnet_gym._checks import integer, number, one_of, real_array
 from hetnet_gym._progress import listening, report_progress
+from hetnet_gym.envs.actions import Choices
 from hetnet_gym.envs.arguments import make_engine, make_source
-from hetnet_gym.envs.candidates import FEATURES, N_FEATURES
+from hetnet_gym.envs.candidates import FEATURES, N_FEATURES, TRACKS
 from hetnet_gym.envs.engine import Source, SourceLike, example
 from hetnet_gym.envs.faces import Face
 from hetnet_gym.envs.observations import RATE_UNIT, Observation
+from hetnet_gym.envs.scheduling import Scheduling
 from hetnet_gym.envs.single import HetNetEnv
 from hetnet_gym.envs.vector import HetNetVectorEnv
 from hetnet_gym.model.allocation import POWER_TOLERANCE, checked_links

@@ -44,7 +44,7 @@ class Stay:
     """Every user keeps the cell and subchannel that it starts with."""
 
     def start(self, env: HetNetEnv) -> None:
-        self._action = env.engine.choices_of(0, env.allocation)
+        self._action = env.engine.action_for(0, env.allocation)
 
     def act(self, observation: Observation) -> Any:
         return self._action
@@ -73,7 +73,7 @@ class EveryStep:
     def act(self, observation: Observation) -> Any:
         network = self._env.network
         allocation = checked_allocation(network, self.agent.allocate(network))
-        return self._env.engine.choices_of(0, allocation)
+        return self._env.engine.action_for(0, allocation)
 
 
 class OnlinePolicy(Player):

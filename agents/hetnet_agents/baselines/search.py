@@ -60,12 +60,12 @@ class LocalSearch:
         rng = network_rng(self.seed, network)
         ranked = _ranked_cells(network)
         # Rows of `links` and `scores`: the present state, a trial, and the best so far.
-        links, now = checked_links(network, start.cell, start.channel), start
+        links, objective = checked_links(network, start.cell, start.channel), start.objective
         if fast := ofdma and self.solver == "fast":
-            *_, now, links = Solution.of(network, start.cell, start.channel, "fast")
+            *_, links, _, objective = Solution.of(network, start.cell, start.channel, "fast")
         links = links.repeat(3, axis=0)
         scores = np.zeros(3, SCORE)
-        scores["objective"] = now.objective
+        scores["objective"] = objective
         scale = float(np.mean(network.weight * np.minimum(network.demand, 8.0)))
         chunk = CHUNK // network.n_users + 1
         for first in range(0, moves, chunk):

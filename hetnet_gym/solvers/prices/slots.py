@@ -111,6 +111,21 @@ def _damage(gain: Floats, peers: Records, others: Ints, i: int, power: float, sp
 
 
 @subroutine
+def measure_slots(solved: Solved, j: int, slots: Records) -> None:
+    """Set only `sharing` in the (K, M) `slots` for user j, and `heard` in those of cell 0."""
+    gain, _, _, links = solved
+    for k in range(len(slots)):
+        for i in range(slots.shape[1]):
+            slots[k, i].heard = slots[k, i].sharing = 0.0
+    for other in range(len(links) - 1 if len(slots) else -1, -1, -1):
+        link = links[other]
+        if other != j and link.power > 0.0:
+            k = link.channel
+            slots[k, 0].heard += gain[layer(gain, k), j, link.cell] * link.power
+            slots[k, link.cell].sharing += link.rate > SERVED
+
+
+@subroutine
 def survey_slots(solved: Solved, j: int, slots: Records, tallies: Records) -> None:
     """Fill the (K, M) `slots` and the (M,) `tallies` for user j."""
     gain, _, users, links = solved

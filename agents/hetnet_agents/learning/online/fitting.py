@@ -116,7 +116,7 @@ def _practise(
         agent.start(env)
         for _ in range(EPISODE_STEPS):
             action, turns = agent.decide(observation)
-            start = env.engine.choices_of(0, env.allocation)
+            start = env.engine.action_for(0, env.allocation)
             yield list(lessons(env.network, start, turns, agent.toll, LESSONS_PER_STEP, rng))
             observation, _, _, over, _ = env.step(action)
             if over:
