@@ -175,6 +175,14 @@ def with_values(network: Network, **values: Floats) -> Network:
     return changed
 
 
+def as_cdma(network: Network, gain: Floats) -> Network:
+    """A quick copy without subchannels, with (M, N) gains that are trusted."""
+    flat, allowed = object.__new__(Network), np.ones((1, network.n_cells, 1), np.bool_)
+    tables = network._tables._replace(gain=network._tables.gain[:, :1], allowed=allowed)
+    vars(flat).update(vars(network), n_channels=None, allowed_channels=None, _tables=tables)
+    return with_values(flat, gain=gain)
+
+
 def given_fields(network: Network) -> dict[str, Any]:
     """Its fields, but for `azimuth_deg` and `allowed_cells` where they are as by default."""
     found = {field.name: getattr(network, field.name) for field in fields(network)}

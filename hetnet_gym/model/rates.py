@@ -61,6 +61,12 @@ def members(groups: Groups, g: int) -> Ints:
 
 
 @subroutine
+def copy_links(source: Records, target: Records) -> None:
+    for j in range(len(source)):
+        target[j] = source[j]
+
+
+@subroutine
 def hear(gain: Floats, links: Records, sharing: Ints) -> None:
     """Set the interference that each of the users `sharing` a subchannel hears from the others."""
     cell, power, count = np.empty(len(sharing), np.int64), np.empty(len(sharing)), 0

@@ -10,12 +10,12 @@ from hetnet_gym.model.tables import LINK, Bools, Floats, Ints, Records, Tables
 _ONLY_ROW = np.zeros(1, np.int64)
 
 
-def cell_gain(network: Network) -> Floats:
-    """(N, M) gains over noise, averaged over subchannels; -1 at a cell that cannot serve."""
+def cell_gain(network: Network, closed: float = -1.0) -> Floats:
+    """(N, M) gains over noise, averaged over subchannels; `closed` at a cell that cannot serve."""
     gain = network._tables.gain[0]
     mean: Floats = gain[0] if len(gain) == 1 else gain.mean(axis=0)
     return np.where(
-        network._tables.allowed_cells[0] & network._tables.allowed[0].any(1), mean, -1.0
+        network._tables.allowed_cells[0] & network._tables.allowed[0].any(1), mean, closed
     )
 
 

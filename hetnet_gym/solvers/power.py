@@ -1,5 +1,6 @@
 """The power step: the best powers for a given assignment."""
 
+import math
 import warnings
 from collections.abc import Iterable
 from functools import lru_cache
@@ -72,9 +73,15 @@ class Solution(NamedTuple):
     ) -> "Solution":
         return _from_start(network, checked_links(network, cell, channel), solver)
 
-    def moved(self, links: Records) -> "Solution":
-        """With a changed copy of its links. Only "fast" starts from their powers."""
-        return _from_start(self.network, links, self.solver)
+    def or_moved(self, links: Records | None) -> "Solution":
+        """The better of this and a changed copy of its links. "fast" starts from their powers."""
+        if links is None:
+            return self
+        if self.solver != "fast":
+            return better(self, _from_start(self.network, links, self.solver))
+        (gain, cells, users, _, _), scores = self.network._tables, np.empty(1, SCORE)
+        move_powers(gain, cells, users, links, scores, 0, self.objective)
+        return better(self, Solution(self.network, "fast", links, scores, scores.item(0)[0]))
 
     def allocation(self) -> Allocation:
         ofdma = self.network.n_channels is not None
@@ -148,7 +155,7 @@ def solve_batch(
     if not ofdma:
         solve_cdma(gain, cells, users, links, scores)
     elif fast:
-        move_powers(gain, cells, users, links, scores, 0)
+        move_powers(gain, cells, users, links, scores, 0, math.inf)
     else:
         find_powers(gain, cells, users, links, _equal_shares(links.shape[1]), FIRST_BARRIER)
         score_powers(gain, cells, users, links, scores, True)
@@ -165,7 +172,7 @@ def _from_start(
     elif shares is None:
         solve_batch(tables, links, scores, ofdma, solver == "fast")
     elif solver == "fast" and not is_small(network.n_cells, np.bincount(links["channel"][0])):
-        move_powers(*tables[:3], links, scores, SWEEPS * start)  # other clusters
+        move_powers(*tables[:3], links, scores, SWEEPS * start, math.inf)  # other clusters
     else:
         find_powers(*tables[:3], links, shares, RESTART_BARRIER)
         score_powers(*tables[:3], links, scores, True)

@@ -7,7 +7,6 @@ from hetnet_gym._checks import integer
 from hetnet_gym._progress import report_progress
 from hetnet_gym.model.allocation import Allocation
 from hetnet_gym.model.network import Network, require_network
-from hetnet_gym.model.tables import Records
 from hetnet_gym.solvers.assignments import strongest_cell
 from hetnet_gym.solvers.channels import first_channels, greedy_moves, neediest
 from hetnet_gym.solvers.pairing import pair, pair_again, without_interference
@@ -82,18 +81,13 @@ def _ofdma(
     for iteration in range(iterations):
         report_progress(iteration, iterations)
         users, waiting = waiting[:movers], waiting[movers:]
-        moved = _attempt(now, greedy_moves(now, users))  # lines 4 to 7
+        moved = now.or_moved(greedy_moves(now, users))  # lines 4 to 7, (20), and lines 8 to 10
         if moved is not now or iteration == 0:
-            now = _attempt(moved, pair_again(moved))
+            now = moved.or_moved(pair_again(moved))
             waiting = neediest(now)
         yield now
         if len(waiting) == 0:
             return
-
-
-def _attempt(now: Solution, links: Records | None) -> Solution:
-    """The power step (20), rolled back if the objective is no better (lines 8 to 10)."""
-    return now if links is None else better(now, now.moved(links))
 
 
 def _first_solution(network: Network, solver: str) -> Solution:

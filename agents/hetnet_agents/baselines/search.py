@@ -167,7 +167,7 @@ def _anneal(
         _copy_row(links, scores, 0, 1)
         if fast is not None:
             _move_ofdma(links[1], ranked, allowed[0], draws[move])
-            move_powers(gain, cells, users, trial, score, 0)
+            move_powers(gain, cells, users, trial, score, 0, scores[0].objective + tolerance[move])
         elif ofdma:
             _move_ofdma(links[1], ranked, allowed[0], draws[move])
             find_powers(gain, cells, users, trial, shares, FIRST_BARRIER)
@@ -175,7 +175,8 @@ def _anneal(
         else:
             _move_cdma(links[1], ranked, allowed_cells[0], draws[move])
             solve_cdma(gain, cells, users, trial, score)
-        if scores[1].objective <= scores[0].objective + tolerance[move]:
+        bar = scores[0].objective + tolerance[move]
+        if scores[1].objective < bar or (fast is None and scores[1].objective == bar):
             _copy_row(links, scores, 1, 0)
             if scores[1].objective < scores[2].objective:
                 _copy_row(links, scores, 1, 2)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hetnet_gym._jit import procedure, record_type, subroutine
-from hetnet_gym.model.rates import capacity, layer, members
+from hetnet_gym.model.rates import capacity, layer
 from hetnet_gym.model.tables import CELL, LINK, USER, Floats, Groups, Ints, Record, Records, Solved
 from hetnet_gym.solvers.native.ofdma import solve_links
 from hetnet_gym.solvers.prices.formulas import TINY, clip, least, most
@@ -32,7 +32,6 @@ class Work(NamedTuple):
     by_cell: Groups
     marks: Records  # (N,) of MARK
     pulled: Ints  # (N + 2,) how many users have a pull, and then which
-    harm: Floats  # (K, M) of a unit of each cell's power; NaN on a subchannel until it is needed
 
 
 @procedure
@@ -54,7 +53,7 @@ def attract(work: Work, j: int, cell: int, channel: int, reach: float) -> None:
     On the subchannel, that is by each one's part in what the other hears. In the cell, it is by
     how nearly its power or backhaul is used up.
     """
-    (gain, cells, _, links), (first, sharing), (start, served), marks, pulled, _ = work
+    (gain, cells, _, links), (first, sharing), (start, served), marks, pulled = work
     here, noise = layer(gain, channel), 1.0 + links[j].heard
     faint = FAINT * gain[here, j, cell]
     if channel + 1 < len(first):
@@ -109,31 +108,16 @@ def grow(work: Work, seed: int, size: int, weakest: float) -> Ints:
     return cluster[:count]
 
 
-@subroutine
-def _count_harm(work: Work, victims: Ints, sign: float) -> None:
-    """Add what `victims` would lose to the harm on their subchannels, or take it out."""
-    gain, _, _, links = work.solved
-    harm = work.harm
-    for j in victims:
-        k, loss = links[j].channel, sign * links[j].loss
-        for i in range(harm.shape[1] if loss != 0.0 else 0):
-            harm[k, i] += loss * gain[layer(gain, k), j, i]
-
-
 @procedure
-def _cut_out(work: Work, cluster: Ints) -> Solved:
+def _cut_out(work: Work, cluster: Ints, harms: Floats) -> Solved:
     """The cluster as a network of its own.
 
     Interference from outside counts as noise, harm done outside as a cost of power, and a cell
-    keeps what its other users leave.
+    keeps what its other users leave. `harms` is what `all_harms` gave, or else empty.
     """
     gain, cells, users, links = work.solved
-    (first, sharing), (start, served), marks, n = (
-        work.by_channel,
-        work.by_cell,
-        work.marks,
-        len(cluster),
-    )
+    (first, sharing), (start, served) = work.by_channel, work.by_cell
+    marks, n = work.marks, len(cluster)
     own = Solved(np.empty((1, n, n)), np.empty(n, CELL), np.empty(n, USER), np.empty(n, LINK))
     for a in range(n):
         j, link = cluster[a], own.links[a]
@@ -143,14 +127,19 @@ def _cut_out(work: Work, cluster: Ints) -> Solved:
         for b in range(a - 1, -1, -1):  # a cell or subchannel is numbered by its first user
             link.cell = b if links[cluster[b]].cell == i else link.cell
             link.channel = b if links[cluster[b]].channel == k else link.channel
-        here, noise = layer(gain, k), 1.0
+        here, noise, harm = layer(gain, k), 1.0, 0.0
         for c in range(first[k], first[k + 1]):
             other = links[sharing[c]]
             if other.power > 0.0 and not marks[sharing[c]].inside:
                 noise += gain[here, j, other.cell] * other.power
+                harm += 0.0 if len(harms) else gain[here, sharing[c], i] * other.loss
+        if len(harms):
+            harm = harms[k, i]
+            for b in cluster:
+                harm -= gain[here, b, i] * links[b].loss if links[b].channel == k else 0.0
         for b in range(n):
             own.gain[0, a, b] = gain[here, j, links[cluster[b]].cell] / noise
-        link.heard, link.harm, cell = noise, most(work.harm[k, i], 0.0), own.cells[a]
+        link.heard, link.harm, cell = noise, most(harm, 0.0), own.cells[a]
         for c in range(start[i], start[i + 1]):
             if not marks[served[c]].inside:
                 cell.max_power = most(cell.max_power - links[served[c]].power, 0.0)
@@ -159,27 +148,26 @@ def _cut_out(work: Work, cluster: Ints) -> Solved:
 
 
 @procedure
-def solve_cluster(work: Work, cluster: Ints, barrier: float, last: float) -> None:
-    """Set the cluster's powers and prices, and estimate its rates."""
-    links = work.solved.links
+def solve_cluster(work: Work, cluster: Ints, harms: Floats, barrier: float, last: float) -> None:
+    """Set the cluster's powers and prices, and estimate its rates. It keeps `harms` up to date."""
+    gain, _, _, links = work.solved
     for j in cluster:
-        work.marks[j].inside, k = True, links[j].channel
-        if math.isnan(work.harm[k, 0]):
-            work.harm[k] = 0.0
-            _count_harm(work, members(work.by_channel, k), 1.0)
-    _count_harm(work, cluster, -1.0)
-    own = _cut_out(work, cluster)
-    solve_links(own, np.ones(len(cluster)), barrier, last)
+        work.marks[j].inside = True
+    own = _cut_out(work, cluster, harms)
+    solve_links(own, np.ones(len(cluster)), barrier, last, math.inf)
     for a in range(len(cluster)):
         link, found, heard = links[cluster[a]], own.links[a], 1.0
         for b in range(len(cluster)):
             if b != a and own.links[b].channel == found.channel:
                 heard += own.gain[0, a, b] * own.links[b].power
         sinr = own.users[a].sinr_scale * own.gain[0, a, a] * found.power / heard
-        link.power, link.loss = found.power, found.loss / found.heard
+        loss, k = found.loss / found.heard, link.channel
+        row, change = gain[layer(gain, k), cluster[a]], loss - link.loss
+        for i in range(len(row) if len(harms) and change != 0.0 else 0):
+            harms[k, i] += change * row[i]
+        link.power, link.loss = found.power, loss
         link.heard, link.rate = (
             heard * found.heard - 1.0,
             least(capacity(sinr), own.users[a].demand),
         )
         work.marks[cluster[a]].inside = False
-    _count_harm(work, cluster, 1.0)

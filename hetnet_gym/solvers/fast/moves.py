@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from hetnet_gym._jit import kernel, procedure, subroutine
-from hetnet_gym.model.rates import group, group_by_channel, layer, total_up
+from hetnet_gym.model.rates import copy_links, group, group_by_channel, layer, total_up
 from hetnet_gym.model.tables import Bools, Floats, Ints, Record, Records, Solved
 from hetnet_gym.solvers.fast.clusters import MARK, Work, attract, grow, release, solve_cluster
-from hetnet_gym.solvers.fast.scores import copy_links, follow, keep_if_better, rescore
+from hetnet_gym.solvers.fast.scores import follow, keep_if_better, rescore
 from hetnet_gym.solvers.fast.sweeps import guess, is_small, sweep
 from hetnet_gym.solvers.native.ofdma import FIRST_BARRIER, solve_links
 from hetnet_gym.solvers.prices.formulas import TINY, least, most, sinr_for, surplus, wanted_power
@@ -60,7 +60,7 @@ def _around(work: Work, seeds: Ints, had: Floats, changed: Bools) -> None:
             if had[j] > 0.0:
                 attract(work, j, links[j].solved_cell, links[j].solved_channel, had[j])
             cluster = grow(work, j, SIZE_FOR_ONE if alone else SIZE_FOR_SEVERAL, WEAKEST_PULL)
-            solve_cluster(work, cluster, FIRST_BARRIER, LAST_BARRIER)
+            solve_cluster(work, cluster, np.empty((0, 0)), FIRST_BARRIER, LAST_BARRIER)
             for other in cluster:
                 changed[links[other].channel] = True
     for _ in range(1 if alone else 2):
@@ -69,30 +69,31 @@ def _around(work: Work, seeds: Ints, had: Floats, changed: Bools) -> None:
 
 @procedure
 def _improve(
-    solved: Solved, score: Record, seeds: Ints, had: Floats, cold: bool, turn: int
+    solved: Solved, score: Record, seeds: Ints, had: Floats, cold: bool, turn: int, to_beat: float
 ) -> None:
     """Score the present powers, and then keep whatever beats them."""
     links, n = solved.links, len(solved.links)
     by_cell = group(links["cell"])
     by_channel = group_by_channel(links, by_cell)
     first = by_channel[0]
-    harm = np.empty((len(first) - 1, len(solved.cells)))
-    harm[:, 0] = math.nan
-    work = Work(solved, by_channel, by_cell, np.empty(n, MARK), np.zeros(n + 2, np.int64), harm)
+    work = Work(solved, by_channel, by_cell, np.empty(n, MARK), np.zeros(n + 2, np.int64))
     local = n > 1 and len(seeds) <= max(LOCAL_SHARE * n, 1)
-    changed = np.full(len(harm), not local)
+    changed = np.full(len(first) - 1, not local)
     for j in seeds:
         changed[links[j].channel] = True
         if had[j] > 0.0 and links[j].solved_channel < len(changed):
             changed[links[j].solved_channel] = True
-    rescore(work, changed, score)
+    if to_beat < math.inf:
+        score.objective = to_beat
+    else:
+        rescore(work, changed, score)
     best = links.copy()
     if local:
         _around(work, seeds, had, changed)
         keep_if_better(work, changed, best, score)
     elif is_small(len(solved.cells), first[1:] - first[:-1]):
-        solve_links(solved, np.ones(n), FIRST_BARRIER, LAST_BARRIER)
-        keep_if_better(work, changed, best, score)
+        if solve_links(solved, np.ones(n), FIRST_BARRIER, LAST_BARRIER, to_beat):
+            keep_if_better(work, changed, best, score)
     else:
         if cold:
             guess(work, changed)
@@ -104,7 +105,9 @@ def _improve(
 
 
 @subroutine
-def _move(solved: Solved, score: Record, seeds: Ints, had: Floats, turn: int) -> None:
+def _move(
+    solved: Solved, score: Record, seeds: Ints, had: Floats, turn: int, to_beat: float
+) -> None:
     _, cells, users, links = solved
     count = movers = 0
     for j in range(len(links)):
@@ -119,7 +122,7 @@ def _move(solved: Solved, score: Record, seeds: Ints, had: Floats, turn: int) ->
     if count > 1 or (
         count == 1 and not (had[j] == links[j].power == 0.0 and _stays_off(solved, j))
     ):
-        _improve(solved, score, seeds[:count], had, 2 * movers > len(links), turn)
+        _improve(solved, score, seeds[:count], had, 2 * movers > len(links), turn, to_beat)
     else:
         total_up(cells, users, links, score)
     for a in range(count):
@@ -129,13 +132,20 @@ def _move(solved: Solved, score: Record, seeds: Ints, had: Floats, turn: int) ->
 
 @kernel
 def move_powers(
-    gain: Floats, cells: Records, users: Records, links: Records, scores: Records, turn: int
+    gain: Floats,
+    cells: Records,
+    users: Records,
+    links: Records,
+    scores: Records,
+    turn: int,
+    to_beat: float,
 ) -> None:
     """Set a batch's powers, rates and scores, around the users who have moved or are due.
 
     The result is never worse than the present powers with the movers off. Another `turn` gives
-    other clusters.
+    other clusters. A finite objective `to_beat` saves time, but unless the score is then below it,
+    the result is of no use.
     """
     seeds, had = np.empty(links.shape[1], np.int64), np.empty(links.shape[1])
     for b in range(len(links)):
-        _move(Solved(gain[b], cells[b], users[b], links[b]), scores[b], seeds, had, turn)
+        _move(Solved(gain[b], cells[b], users[b], links[b]), scores[b], seeds, had, turn, to_beat)

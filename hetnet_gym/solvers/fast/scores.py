@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from hetnet_gym._jit import procedure, subroutine
-from hetnet_gym.model.rates import deliver_all, hear, layer, members, total_up
+from hetnet_gym._jit import procedure
+from hetnet_gym.model.rates import copy_links, deliver_all, hear, layer, members, total_up
 from hetnet_gym.model.tables import SCORE, Bools, Record, Records
 from hetnet_gym.solvers.fast.clusters import Work
 from hetnet_gym.solvers.prices.formulas import clip, most, sinr_for
@@ -40,12 +40,6 @@ def follow(work: Work, changed: Bools) -> None:
                     spare -= links[served[b]].power
                 need = sinr_for(user.demand) * heard / (user.sinr_scale * gain[here, j, link.cell])
                 link.power = clip(need, 0.0, most(spare, 0.0))
-
-
-@subroutine
-def copy_links(source: Records, target: Records) -> None:
-    for a in range(len(source)):
-        target[a] = source[a]
 
 
 @procedure

@@ -10,7 +10,14 @@ from hetnet_gym.model.tables import SCORE, Bools, Ints
 from hetnet_gym.solvers.fast.clusters import Work, grow, release, solve_cluster
 from hetnet_gym.solvers.fast.scores import rescore
 from hetnet_gym.solvers.native.ofdma import LAST_BARRIER
-from hetnet_gym.solvers.prices.formulas import TINY, least, loss_to_interference, marginal, sinr_for
+from hetnet_gym.solvers.prices.formulas import (
+    TINY,
+    all_harms,
+    least,
+    loss_to_interference,
+    marginal,
+    sinr_for,
+)
 
 SIZE = 16  # of a cluster
 HOPE = 0.3  # what the pull on a user who is off counts for
@@ -35,6 +42,7 @@ def sweep(work: Work, turn: int) -> None:
     """Split all users into clusters, in another way on each `turn`, and solve one after another."""
     n = len(work.marks)
     release(work, HOPE)
+    harms = all_harms(work.solved, work.solved.links["loss"], len(work.by_channel[0]) - 1)
     # The clusters' seeds follow each other at a stride that visits every user.
     stride = int(0.382 * n * turn) + 1
     while math.gcd(stride, n) > 1:
@@ -42,7 +50,7 @@ def sweep(work: Work, turn: int) -> None:
     for a in range(n):
         j = (turn + a * stride) % n
         if work.marks[j].free:
-            solve_cluster(work, grow(work, j, SIZE, 0.0), FIRST_BARRIER, LAST_BARRIER)
+            solve_cluster(work, grow(work, j, SIZE, 0.0), harms, FIRST_BARRIER, LAST_BARRIER)
 
 
 @procedure

@@ -165,12 +165,13 @@ def _open_market(cells: Records, users: Records, offers: Records, prices: Record
 
 @kernel
 def hull_rates(
-    cells: Records, users: Records, candidates: Ints, snr: Floats, cost: Floats
+    cells: Records, users: Records, candidates: Ints, snr: Floats, cost: Floats, rough: bool = False
 ) -> Floats:
     """The (N, C) rates that one network's users take from their `candidates` in the hull.
 
     `snr` is the SINR that a unit of power gives, and `cost` what that unit costs; both are (N, C).
-    A cell without power or backhaul has to have an `snr` of 0.
+    A cell without power or backhaul has to have an `snr` of 0. If `rough`, every second
+    temperature is left out.
     """
     offers: Records = np.empty(snr.shape, OFFER)
     prices = np.empty(2 * len(cells), PRICE)
@@ -179,7 +180,8 @@ def hull_rates(
             offer = offers[j, c]
             offer.cell, offer.snr, offer.cost = candidates[j, c], snr[j, c], cost[j, c]
     scale = _open_market(cells, users, offers, prices)
-    for share in TEMPERATURES:
+    for stage in range(0, len(TEMPERATURES), 2 if rough else 1):
+        share = TEMPERATURES[stage]
         temperature = share * scale
         value = _dual(offers, users, prices, temperature)
         for _ in range(30):

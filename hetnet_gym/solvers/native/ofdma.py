@@ -32,6 +32,7 @@ LAST_BARRIER = 1e-5
 POLISH_BARRIER = 1e-9
 MAX_ITERATIONS = 300
 MAX_RESTARTS = 3
+HOPE = 2.0  # how far a value may still fall, as a multiple of its gap and error
 
 
 @subroutine
@@ -54,8 +55,12 @@ def _descend(
     matrices: tuple[Floats, Floats, Floats, Floats, Floats],
     barriers: tuple[float, float, float],
     kept: float,
+    to_beat: float,
 ) -> float:
-    """Follow the barrier down, handing over powers that beat `kept`; return the value kept."""
+    """Follow the barrier down, handing over powers that beat `kept`; return the value kept.
+
+    It gives up, and returns minus infinity, once the value is unlikely to fall to `to_beat`.
+    """
     cross, inverse, hessian, work, system = matrices
     barrier, last, polish = barriers
     n, m, keep = len(streams), len(limits), 0.01
@@ -81,6 +86,8 @@ def _descend(
         gap, error, growing = coupling.update_limits(streams, limits, barrier)
         error = (error + decrease) / n
         value = coupling.penalised_objective(streams, limits)
+        if value - HOPE * n * (gap + error) > to_beat:
+            return -math.inf
         done = barrier == last and gap < 3.0 * last and error < 10.0 * last and not growing
         # A restart, or the bold polishing step, counts only once it is done and if it helps.
         if barrier < last or restarted:
@@ -100,18 +107,21 @@ def _descend(
 
 
 @procedure
-def solve_links(solved: Solved, shares: Floats, barrier: float, last: float) -> None:
+def solve_links(
+    solved: Solved, shares: Floats, barrier: float, last: float, to_beat: float
+) -> bool:
     """Set the powers of one network, as the barrier falls from `barrier` to `last`.
 
     User j starts from `shares[j]` of an equal part of its cell's power. The lower the first
-    `barrier`, the more that start matters.
+    `barrier`, the more that start matters. It returns False, and any powers, once the objective is
+    unlikely to get below `to_beat`.
     """
     links, n_cells = solved.links, len(solved.cells)
     streams, limits = np.empty(len(links), blocks.STREAM), np.empty(2 * n_cells, blocks.LIMIT)
     first, members = group(links["channel"])
     widest = select(solved, first, members, streams)
     if widest == 0:
-        return
+        return True
     n, width, sites = first[len(first) - 1], padded(widest), np.empty(n_cells, SITE)
     streams = streams[:n]
     m = list_limits(solved, streams, sites, limits)
@@ -120,6 +130,8 @@ def solve_links(solved: Solved, shares: Floats, barrier: float, last: float) -> 
     hessian, work = np.empty((widest, width)), np.zeros((3, width))
     matrices = cross, inverse, hessian, work, np.empty((m, padded(m + 1)))
     scale, kept = 0.0, math.inf
+    for j in range(len(links)):
+        to_beat -= solved.users[j].weight * solved.users[j].demand
     for run in range(1 + MAX_RESTARTS):
         worthwhile = run == 0
         for k in range(len(first) - 1):
@@ -137,7 +149,10 @@ def solve_links(solved: Solved, shares: Floats, barrier: float, last: float) -> 
             last * scale,
             POLISH_BARRIER * scale,
         )
-        kept = _descend(streams, limits, first, links, matrices, barriers, kept)
+        kept = _descend(streams, limits, first, links, matrices, barriers, kept, to_beat)
+        if kept == -math.inf:
+            return False
+    return True
 
 
 @kernel
@@ -148,5 +163,9 @@ def find_powers(
     for b in range(len(links)):
         if not is_solved(links[b]):
             solve_links(
-                Solved(gain[b], cells[b], users[b], links[b]), shares, barrier, LAST_BARRIER
+                Solved(gain[b], cells[b], users[b], links[b]),
+                shares,
+                barrier,
+                LAST_BARRIER,
+                math.inf,
             )

@@ -2,9 +2,11 @@
 
 import math
 
+import numpy as np
+
 from hetnet_gym._jit import subroutine
-from hetnet_gym.model.rates import LN2
-from hetnet_gym.model.tables import Real
+from hetnet_gym.model.rates import LN2, layer
+from hetnet_gym.model.tables import Floats, Real, Solved
 
 TINY = 1e-100
 SERVED = 1e-3  # a user with less rate counts as switched off
@@ -70,3 +72,15 @@ def best_response(snr: float, level: float, demand: float, enough: float) -> tup
     if sinr < enough:
         return sinr / snr, math.log(1.0 + sinr) * (1.0 / LN2)
     return enough / snr, demand
+
+
+@subroutine
+def all_harms(solved: Solved, loss: Floats, n_channels: int) -> Floats:
+    """The (K, M) harm of a unit of each cell's power, from each user's `loss_to_interference`."""
+    gain, cells, _, links = solved
+    harms = np.zeros((n_channels, len(cells)))
+    for j in range(len(links)):
+        row, summed, own = gain[layer(gain, links[j].channel), j], harms[links[j].channel], loss[j]
+        for i in range(len(row) if own != 0.0 else 0):
+            summed[i] += row[i] * own
+    return harms
