@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import NamedTuple
 
@@ -24,6 +24,8 @@ UNITS: dict[str, dict[str, tuple[str, Callable[[Floats], Floats]]]] = {
         "dbw": ("max_power_w", lambda dbw: 10 ** (dbw / 10)),
     },
     "weight": {"": ("weight", lambda weight: weight)},
+    "azimuth": dict.fromkeys(("", "deg"), ("azimuth_deg", lambda degrees: degrees % 360)),
+    "height": dict.fromkeys(("", "m"), ("height_m", lambda metres: metres)),
 } | {
     name: {"": (name, lambda rate: rate)}
     | {unit: (f"{name}_mbps", lambda rate, by=by: rate * by) for unit, by in _RATES.items()}
@@ -61,6 +63,8 @@ _NAMES = {
     "backhaul": "(?:max)?backhaul(?:capacity|limit|rate)?",
     "demand": "(?:traffic|rate)?demand",
     "weight": "weight|priorityweight",
+    "azimuth": "(?:sector)?(?:azimuth?|bearing|direction)(?:(?:in)?degrees?)?",
+    "height": "(?:mast|tx)?height",
 }
 _PREFIXES = {
     "cells": "cell|site|tower|antenna|station|bs",
@@ -97,6 +101,7 @@ TIME_UNITS = {
 }
 DATE_ORDERS = ("dmy", "mdy")
 _QUANTITIES = {"cells": ("tier", "power", "backhaul"), "users": ("demand", "weight"), "trace": ()}
+ANTENNAS = ("azimuth", "height")  # of cells, and read only when asked for
 _POSITIONS = (("lon", "lat"), ("latlon",), ("lonlat",), ("x", "y"), ("point",))
 _PAIRS = {name: pair for pair in _POSITIONS for name in pair}
 
@@ -154,10 +159,11 @@ class Naming:
 
     kind: str  # "cells", "users" or "trace"
     given: dict[str, tuple[str, str]]  # quantity: its column's name or number, and its unit
+    antennas: bool = False  # whether to look for azimuth and height by their usual names
 
     @classmethod
-    def parse(cls, kind: str, columns: ColumnsOption | None) -> "Naming":
-        naming = cls(kind, {})
+    def parse(cls, kind: str, columns: ColumnsOption | None, antennas: bool = False) -> "Naming":
+        naming = cls(kind, {}, antennas)
         argument = naming.argument("columns")
         if isinstance(columns, str) and all("=" in part for part in columns.split(",")):
             columns = dict(part.split("=", 1) for part in columns.split(","))
@@ -165,7 +171,7 @@ class Naming:
             raise FileError(f"{argument} must be like 'lat=North,lon=East', not {columns!r}")
         roles = {
             f"{quantity}_{unit}".rstrip("_"): (quantity, unit)
-            for quantity in (*_PAIRS, *naming.others)
+            for quantity in (*_PAIRS, *naming.others, *(ANTENNAS if kind == "cells" else ()))
             for unit in _units(quantity)
         }
         for role, name in (columns or {}).items():
@@ -176,9 +182,14 @@ class Naming:
         return naming
 
     @property
+    def optional(self) -> tuple[str, ...]:
+        """The quantities that are read where the file has them."""
+        return (*_QUANTITIES[self.kind], *(q for q in ANTENNAS if self.antennas or q in self.given))
+
+    @property
     def others(self) -> tuple[str, ...]:
         """The quantities beside the position. Among users, id and time give a trace away."""
-        return (*_QUANTITIES[self.kind], *(() if self.kind == "cells" else _TRACE_NAMES))
+        return (*self.optional, *(() if self.kind == "cells" else _TRACE_NAMES))
 
     def argument(self, name: str) -> str:
         """The name of an option that the files have one each of."""
@@ -250,7 +261,7 @@ class Naming:
         return [
             f"column {column.label} is not read; if it is the {quantity}, say so, "
             f"as in {self.advice(f'{role}={column.key}')}"
-            for quantity in _QUANTITIES[self.kind]
+            for quantity in self.optional
             if quantity not in columns and quantity not in self.given
             for role in [{"power": "power_dbm"}.get(quantity, quantity)]
             for column in (Column(i, name.strip()) for i, name in enumerate(header))
@@ -274,4 +285,4 @@ def with_geometry(naming: Naming, first: str, second: str) -> Naming:
     """The naming for a table whose first two columns are the position, unless the user says so."""
     if any(name and quantity in _PAIRS for quantity, (name, _) in naming.given.items()):
         return naming
-    return Naming(naming.kind, naming.given | {first: ("1", ""), second: ("2", "")})
+    return replace(naming, given=naming.given | {first: ("1", ""), second: ("2", "")})

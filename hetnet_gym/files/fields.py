@@ -22,6 +22,7 @@ T = TypeVar("T")
 _WITH_UNIT = re.compile(r"(.*\d) ?([a-df-zA-DF-Z][A-Za-z/]*)")
 _UNLIMITED = frozenset({"unlimited", "infinite", "\u221e"})
 _MAX_METRES = 1e9
+_LARGEST = {"azimuth": 360.0, "height": 1000.0}
 # The values of OpenStreetMap's key "power", which says what a mast stands on.
 _POWER_TAG = re.compile(
     "(?:(?:tower|pole|portal|catenary_mast|terminal|(?:minor_)?line|cable|sub_?station|station|"
@@ -166,11 +167,13 @@ class Fields:
             problem = f"may be in dBm or in watts; say which with {dbm} or {watts}"
             raise self.fault(block, int(rows.argmax()), column, problem)
         name, convert = UNITS[quantity][unit]
-        with np.errstate(over="ignore"):
+        with np.errstate(over="ignore", invalid="ignore"):
             converted = convert(values)
+        largest = _LARGEST.get(quantity, math.inf)
         for bad, problem in (
             (converted < 0, "is negative"),
             (np.isinf(converted) & (quantity != "backhaul"), "is too large"),
+            (np.abs(values) > largest, f"is not within {largest:g} of 0"),
         ):
             if (bad & rows).any():
                 raise self.fault(block, int((bad & rows).argmax()), column, problem)
@@ -179,6 +182,8 @@ class Fields:
     def _with_unit(self, quantity: str, text: str) -> tuple[float, str]:
         """A value such as "46 dBm", or one in its column's unit."""
         text, unit = tidy(text), self.columns[quantity].unit
+        if quantity == "azimuth":
+            text = text.rstrip("°º")
         if text.lower() in _UNLIMITED:
             return math.inf, unit
         if quantity == "power" and not unit and _POWER_TAG.fullmatch(text[:100]):

@@ -49,6 +49,8 @@ class Layout:
     demand: Floats | None = None  # (N,) bit/s/Hz
     weight: Floats | None = None  # (N,)
     origin: tuple[float, float] | None = None  # latitude and longitude of (0, 0), if known
+    azimuth_deg: Floats | None = None  # (M,) clockwise from north
+    height_m: Floats | None = None  # (M,) above the ground
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():
@@ -85,6 +87,7 @@ def read_layout(
     decimal: str | None = None,
     encoding: str | None = None,
     skip_unplaced: bool = False,
+    antennas: bool = False,
 ) -> Layout:
     """Read cells, and perhaps users, from a table, a map or an array in a file.
 
@@ -109,17 +112,19 @@ def read_layout(
         decimal: "." or ",", where a number such as 1,234 has two readings.
         encoding: The code page of a file that is not Unicode; by default Windows-1252.
         skip_unplaced: Leave out rows whose position is empty.
+        antennas: Read the cells' azimuths and heights, as naming them in `columns` does too. Rows
+            at one position that differ in azimuth then stay apart, as sectors.
 
     Raises:
         ValueError: A file is missing, ambiguous or past a limit, or holds a bad value.
     """
     check_decimal(decimal)
     check_encoding(encoding)
-    check_flags(skip_unplaced=skip_unplaced)
+    check_flags(skip_unplaced=skip_unplaced, antennas=antennas)
     if users is None and (user_columns is not None or user_sheet is not None):
         raise FileError("--user-columns and --user-sheet (user_columns, user_sheet) need users")
     settings = Settings(*parse_window(around, radius_m), crs, decimal, encoding, skip_unplaced)
-    namings = Naming.parse("cells", columns), Naming.parse("users", user_columns)
+    namings = Naming.parse("cells", columns, antennas), Naming.parse("users", user_columns)
 
     with reading(cells, "cells") as path:
         files = [sites := Places(path, namings[0], sheet, settings)]

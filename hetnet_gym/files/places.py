@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from hetnet_gym.files.columns import Naming
+from hetnet_gym.files.columns import ANTENNAS, Naming
 from hetnet_gym.files.fields import Fields
 from hetnet_gym.files.formats import TRACE_ADVICE, open_table
 from hetnet_gym.files.geography import (
@@ -71,12 +71,17 @@ class Places:
         first = next(self.table.blocks, None)
         if first is None:
             raise FileError("it has no rows of data")
+        if naming.antennas and self.table.columns.keys().isdisjoint(ANTENNAS):
+            raise FileError(
+                f"{option('antennas')} found no column of azimuths or heights; name them, as in "
+                f"{naming.advice('azimuth=4,height=5')}"
+            )
         self.fields = Fields(self.table, naming, first, settings.decimal)
         self.crs = None if self.fields.degrees else settings.crs or self.table.crs
         self.degrees = self.fields.degrees or self.crs is not None
         self.centre = settings.centre(self.degrees)
 
-        self._index: dict[tuple[float, float], int] = {}  # a site's number by its position
+        self._index: dict[tuple[float, ...], int] = {}  # a cell's number by position and azimuth
         self._points: list[tuple[float, float]] = []
         self._rows: list[str] = []
         self._values: dict[str, Floats] = {}
@@ -138,19 +143,20 @@ class Places:
         return distance <= self.settings.radius_m
 
     def _add(self, block: Block, points: Floats) -> None:
-        """Rows at one position are one site, with the largest of each number."""
+        """Rows at one position and azimuth are one cell, with the largest of each number."""
         values, tiers = self.fields.quantities(block), self.fields.tiers(block)
         powers = np.nan_to_num(values.get("max_power_w", np.full(len(points), -1.0)), nan=-1.0)
+        azimuths = np.nan_to_num(values.get("azimuth_deg", np.full(len(points), -1.0)), nan=-1.0)
         if self.table.country is not None and len(self._countries) < 1000:
             codes = {row[self.table.country].strip() for row in block.rows}
             self._countries |= {code for code in codes if len(code) == 3}
         places = []
-        for number, (a, b), tier, power in zip(
-            block.numbers, points.tolist(), tiers, powers.tolist(), strict=True
+        for number, (a, b), tier, power, azimuth in zip(
+            block.numbers, points.tolist(), tiers, powers.tolist(), azimuths.tolist(), strict=True
         ):
             i = len(self.tier)
             if self.is_cells:
-                i = self._index.setdefault((a, b), i)
+                i = self._index.setdefault((a, b, azimuth), i)
             if i == len(self.tier):
                 if i == self.limit:
                     raise self._too_many()
@@ -223,13 +229,14 @@ class Places:
                 f"left out {n_outside:,} outside the window"
             )
         if self._n_kept > len(self.tier):
+            noun, also = ("cell", " and azimuth") if "azimuth" in columns else ("site", "")
             notice = (
-                f"merged {counted(self._n_kept, word)} into {counted(len(self.tier), 'site')}, "
-                "one for each position"
+                f"merged {counted(self._n_kept, word)} into {counted(len(self.tier), noun)}, "
+                f"one for each position{also}"
             )
             if self._conflicts:
                 notice += (
-                    f"; where they differ in {listed(sorted(self._conflicts))}, a site has the "
+                    f"; where they differ in {listed(sorted(self._conflicts))}, a {noun} has the "
                     f"largest number, and the tier of its most powerful {word} or else its first"
                 )
             notices.append(notice)

@@ -61,6 +61,7 @@ _LAYOUT_FLAGS: dict[str, tuple[str, Any, str, str]] = {
     "decimal": ("--decimal", str, "MARK", "The decimal mark, a point or a comma."),
     "encoding": ("--encoding", str, "NAME", "The code page of a file that is not Unicode."),
     "skip_unplaced": ("--skip-unplaced", bool, "", "Leave out rows without a position."),
+    "antennas": ("--antennas", bool, "", "Read the cells' azimuths and heights too."),
 }
 _GAIN_FLAGS: dict[str, tuple[str, Any, str, str]] = {
     "gains": ("--gains", Path, "FILE", "Cells by users: .npy, .npz, .mat, xlsx or CSV."),
