@@ -11,12 +11,14 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from hetnet_gym._checks import one_of, unknown_name
+from hetnet_gym.scenarios.calibration import UmaScenario, UmiScenario
+from hetnet_gym.scenarios.cells import Cells, checked_sectors
 from hetnet_gym.scenarios.demand import DEMAND_RANGE, TRAFFIC_MIX
 from hetnet_gym.scenarios.links import CellularLinks, GaussianLinks
 from hetnet_gym.scenarios.physical import HetNetScenario, UrbanScenario
 from hetnet_gym.scenarios.scenario import ALTERNATIVES, Scenario
 from hetnet_gym.scenarios.scenario_file import read_scenario_file
-from hetnet_gym.scenarios.settings import require_tiers
+from hetnet_gym.scenarios.settings import require_tiers, tier_pattern
 from hetnet_gym.scenarios.sites import Sites, announce_own_tiers, layout_arguments, read_sites
 
 ScenarioLike: TypeAlias = str | os.PathLike[str] | Scenario
@@ -28,6 +30,8 @@ _RECIPES: dict[str, tuple[type[Scenario], dict[str, Any]]] = {
     "paper-ofdma": (Scenario, _PAPER | {"noise": 0.005, "n_channels": 5}),
     "3gpp-hetnet": (HetNetScenario, {"traffic_mix": TRAFFIC_MIX}),
     "3gpp-urban": (UrbanScenario, {"traffic_mix": TRAFFIC_MIX}),
+    "3gpp-uma": (UmaScenario, {"traffic_mix": TRAFFIC_MIX}),
+    "3gpp-umi": (UmiScenario, {"traffic_mix": TRAFFIC_MIX}),
     "links-gaussian": (GaussianLinks, {}),
     "links-cellular": (CellularLinks, {}),
 }
@@ -37,6 +41,8 @@ SETTINGS = {f.name for kind, _ in _RECIPES.values() for f in fields(kind)} - {"n
 
 USERS_PER_CELL = 3
 MOST_DRAWN_USERS = 1_000
+# Values that ask for nothing. Where one is the default too, a description leaves it out.
+_OFF = {"sectors": 1, "wrap_around": False}
 _BY_TIER = (
     "max_power",
     "max_power_dbm",
@@ -110,7 +116,8 @@ def describe(scenario: ScenarioLike) -> dict[str, Any]:
     record = {"name": recipe.name}
     for name in _settings(type(recipe)):
         value = getattr(recipe, name)
-        if name not in unused and (value is not None or name == "n_channels"):
+        is_off = name in _OFF and _OFF[name] == value == getattr(type(recipe), name)
+        if name not in unused and not is_off and (value is not None or name == "n_channels"):
             record[name] = value
     if recipe.sites is not None:
         record |= {**recipe.sites.source, "layout_sha256": recipe.sites.digest}
@@ -176,10 +183,14 @@ def _override(base: Scenario, overrides: Mapping[str, Any]) -> Scenario:
     settings |= dict.fromkeys(settings.keys() - _without_alternatives(settings, changes))
     if others:
         settings |= _layout_settings(base, others)
-    scenario = type(base)(**settings | changes)
+    settings |= changes
+    sites_stay = "n_cells" not in changes and (settings["sites"] or "sectors" in changes)
+    if isinstance(base, HetNetScenario) and sites_stay:
+        settings["n_cells"] = _count_cells(base, settings)
+    scenario = type(base)(**settings)
     unused = scenario.parts.unused
     for name, value in changes.items():
-        if name in unused and value is not None:
+        if name in unused and value is not None and not (name in _OFF and value == _OFF[name]):
             raise ValueError(f"{name} has no effect on this scenario: {unused[name]}")
         if name in scenario.FOLLOWING and value != getattr(scenario, name):
             raise ValueError(f"{name} follows from {scenario.FOLLOWING[name]}")
@@ -188,17 +199,23 @@ def _override(base: Scenario, overrides: Mapping[str, Any]) -> Scenario:
     return scenario
 
 
+def _count_cells(base: HetNetScenario, settings: Mapping[str, Any]) -> int:
+    """How many cells the sites of the layout, or else those of `base`, have under `settings`."""
+    n_rows = int(base.lay_out().row[-1]) + 1
+    layout = settings["sites"] and settings["sites"].layout
+    cells = Cells.of(n_rows, tier_pattern("tier", settings["tier"]), layout, base.MAIN_TIER)
+    return len(cells.in_sectors(checked_sectors("sectors", settings["sectors"])).row)
+
+
 def _layout_settings(base: Scenario, overrides: dict[str, Any]) -> dict[str, Any]:
     """What changes when layout files are read. `overrides` are not among the base's settings."""
     arguments = layout_arguments()
     for name in overrides:
         if name in arguments:
             continue
-        if name in _settings(UrbanScenario):
-            where = "3GPP scenarios" if name in _settings(HetNetScenario) else "3gpp-urban"
-            raise ValueError(f"{name} does not apply to {base.name}; it is a setting of {where}")
         if name in SETTINGS:
             where = ", ".join(key for key, (kind, _) in _RECIPES.items() if name in _settings(kind))
+            where = "3GPP scenarios" if name in _settings(HetNetScenario) else where
             raise ValueError(f"{name} does not apply to {base.name}; it is a setting of {where}")
         raise unknown_name(
             "setting", name, {*_settings(type(base)), *arguments} - {*base.parts.unused}

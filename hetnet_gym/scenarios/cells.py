@@ -1,29 +1,81 @@
-"""A scenario's cells, by tier."""
+"""A scenario's cells, by tier and by site."""
 
 from collections.abc import Sequence
 from itertools import cycle, islice
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from hetnet_gym.model.tables import Bools, Floats
+from hetnet_gym.model.tables import Bools, Floats, Ints
 from hetnet_gym.scenarios.settings import PerCell, spread
 
+if TYPE_CHECKING:
+    from hetnet_gym.files import Layout
+
 STANDARD_TIERS = ("macro", "micro", "pico", "femto")
+# Each of three sectors faces a side of its site's hexagon.
+_BEARINGS_DEG = np.array([30.0, 150.0, 270.0])
 
 
 class Cells(NamedTuple):
     tiers: tuple[str, ...]
     kinds: tuple[str, ...]  # the standard tier whose values each cell takes
+    is_main: Bools  # whether it is no small cell: it stands on the grid, and has the sectors
+    row: Ints  # which row of the layout, or place in the repeating tiers, it comes from
+    site: Ints  # the first cell of its site
+    azimuth_deg: Floats  # clockwise from north; NaN for a cell that is no sector
+    height_m: Floats  # NaN where the model's own holds
 
     @classmethod
-    def of(cls, count: int, pattern: Sequence[str], listed: Sequence[str] | None) -> "Cells":
-        """The tiers that a layout has `listed`, and elsewhere those of the repeating `pattern`."""
+    def of(
+        cls, count: int, pattern: Sequence[str], layout: "Layout | None", main: str = "macro"
+    ) -> "Cells":
+        """The rows of any layout, or else `count` cells. The `pattern` of tiers fills the gaps."""
+        listed = azimuth = height = None
+        if layout is not None:
+            count, listed = len(layout.cell_xy), layout.tier
+            azimuth, height = layout.azimuth_deg, layout.height_m
         pairs = zip(listed or ("",) * count, islice(cycle(pattern), count), strict=True)
         tiers = tuple(own or default for own, default in pairs)
-        return cls(
-            tiers, tuple(t.lower() if t.lower() in STANDARD_TIERS else "macro" for t in tiers)
+        kinds = tuple(t.lower() if t.lower() in STANDARD_TIERS else "macro" for t in tiers)
+        row = site = np.arange(count)
+        if layout is not None and azimuth is not None:
+            site = _first_equal(layout.cell_xy)
+        antennas = (np.full(count, np.nan) if one is None else one for one in (azimuth, height))
+        return cls(tiers, kinds, np.isin(kinds, ["macro", main]), row, site, *antennas)
+
+    def in_sectors(self, sectors: int, count: int | None = None) -> "Cells":
+        """With `sectors` for each main cell that is no sector yet; the first `count` of those."""
+        if sectors == 1:
+            return self
+        is_split = self.is_main & ~self.is_sector
+        row = self.row.repeat(np.where(is_split, sectors, 1))
+        if count is not None and count < len(row) and row[count - 1] == row[count]:
+            raise ValueError(
+                f"n_cells is {count}, which leaves a site without some of its {sectors} sectors; "
+                f"{np.searchsorted(row, row[count], side='right')} would do"
+            )
+        row = row[:count]
+        bearing = _BEARINGS_DEG[np.arange(len(row)) - _first_equal(row)]
+        return Cells(
+            tuple(self.tiers[i] for i in row),
+            tuple(self.kinds[i] for i in row),
+            self.is_main[row],
+            row,
+            _first_equal(self.site[row]),
+            np.where(is_split[row], bearing, self.azimuth_deg[row]),
+            self.height_m[row],
         )
+
+    @property
+    def is_sector(self) -> Bools:
+        return ~np.isnan(self.azimuth_deg)
+
+    @property
+    def is_first(self) -> Bools:
+        """Whether each cell is the first of its site."""
+        flags: Bools = self.site == np.arange(len(self.site))
+        return flags
 
     def each(self, value: PerCell) -> Floats:
         """A setting's value for each cell, and NaN where it gives none."""
@@ -32,3 +84,15 @@ class Cells(NamedTuple):
     def are(self, kind: str) -> Bools:
         flags: Bools = np.array(self.kinds) == kind
         return flags
+
+
+def checked_sectors(name: str, value: object) -> int:
+    if isinstance(value, bool) or not isinstance(value, int | np.integer) or value not in (1, 3):
+        raise ValueError(f"{name} must be 3, or 1 for omnidirectional sites, not {value!r}")
+    return int(value)
+
+
+def _first_equal(values: Floats | Ints) -> Ints:
+    """For each row, the first that equals it."""
+    _, first, which = np.unique(values, axis=0, return_index=True, return_inverse=True)
+    return first[which.ravel()]

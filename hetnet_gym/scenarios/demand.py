@@ -65,8 +65,8 @@ def checked_mix(name: str, value: object) -> FrozenMap:
     return mix
 
 
-def checked_rates(name: str, value: object) -> FrozenMap:
-    return FrozenMap({**TRAFFIC_MBPS, **_by_kind(name, value)})
+def checked_rates(name: str, value: object, standard: FrozenMap = TRAFFIC_MBPS) -> FrozenMap:
+    return FrozenMap({**standard, **_by_kind(name, value)})
 
 
 def _by_kind(name: str, value: object) -> dict[str, float]:

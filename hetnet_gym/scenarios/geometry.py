@@ -42,6 +42,18 @@ def hexagonal_grid(count: int) -> Floats:
     return np.array(sites[:count])
 
 
+def wrap_shifts(n_sites: int) -> Floats:
+    """No shift, and the six by which copies of `hexagonal_grid(n_sites)` surround it."""
+    rings = math.isqrt(n_sites // 3)
+    if n_sites not in (3, 3 * rings * (rings + 1) + 1):
+        raise ValueError(
+            "wrap_around needs 3, 7, 19, 37 or another number of sites that fills whole rings, "
+            f"not {n_sites}; change n_cells, or set wrap_around to False"
+        )
+    along = 1 if n_sites == 3 else rings + 1
+    return np.vstack([[0.0, 0.0], along * _NEIGHBOURS + rings * np.roll(_NEIGHBOURS, -1, axis=0)])
+
+
 def choose(random: Floats, count: int) -> tuple[Ints, Floats]:
     """A uniform choice among `count`, and what is left of each number, which is uniform again."""
     rest, index = np.modf(random * count)

@@ -9,6 +9,7 @@ import numpy as np
 
 from hetnet_gym._checks import integer
 from hetnet_gym.scenarios import settings
+from hetnet_gym.scenarios.antennas import Antennas
 from hetnet_gym.scenarios.cells import Cells
 from hetnet_gym.scenarios.demand import Between
 from hetnet_gym.scenarios.parts import Standard
@@ -80,7 +81,7 @@ class CellularLinks(GaussianLinks):
             .standard(cells)
             ._replace(
                 placement=AroundOwnSite(site, self.site_distance_m, nearest_m),
-                path_loss=Tr36814(macros, np.zeros(self.n_cells), 0.0),
+                path_loss=Tr36814(macros, Antennas(macros, np.zeros(self.n_cells)), 0.0),
                 max_power=dbm_to_watts(settings.first_given(cells.each(self.max_power_dbm), 38.0)),
                 unused={"side": "its size is set by site_distance_m"},
                 fading_of=site,

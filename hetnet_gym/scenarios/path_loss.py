@@ -52,12 +52,15 @@ class Model38901(NamedTuple):
     los_shadowing_db: float
     nlos_shadowing_db: float
     los_decay_m: float
+    los_height_factor: float
 
 
-UMA = Model38901(25, 28, 22, 9, 13.54, 39.08, 20, 0.6, 4, 6, 63)
-UMI = Model38901(10, 32.4, 21, 9.5, 22.4, 35.3, 21.3, 0.3, 4, 7.82, 36)
+UMA = Model38901(25, 28, 22, 9, 13.54, 39.08, 20, 0.6, 4, 6, 63, 1.25)
+UMI = Model38901(10, 32.4, 21, 9.5, 22.4, 35.3, 21.3, 0.3, 4, 7.82, 36, 0)
 MIN_DISTANCE_38901_M = 10.0
-# From here up, UMa has a random breakpoint and another probability of line of sight.
+INDOOR_SHADOWING_DB = 7.0
+USER_HEIGHT_M = 1.5
+# From here up, UMa has more line of sight, and a random breakpoint that is not modelled.
 MAX_USER_HEIGHT_M = 13.0
 _ENVIRONMENT_HEIGHT_M = 1.0
 _ALWAYS_IN_SIGHT_M = 18.0
@@ -68,7 +71,7 @@ def loss_38901_db(
     distance_m: ArrayLike,
     line_of_sight: ArrayLike,
     frequency_hz: float,
-    user_height_m: float = 1.5,
+    user_height_m: Floats | float = USER_HEIGHT_M,
 ) -> Floats:
     """Path loss over a ground distance, which counts as at least 10 m."""
     ground = np.maximum(distance_m, MIN_DISTANCE_38901_M)
@@ -94,12 +97,38 @@ def loss_38901_db(
     return loss
 
 
-def line_of_sight_probability(model: Model38901, distance_m: ArrayLike) -> Floats:
+def line_of_sight_probability(
+    model: Model38901, distance_m: ArrayLike, user_height_m: Floats | float = USER_HEIGHT_M
+) -> Floats:
     """The probability of line of sight over a ground distance."""
     ground = np.maximum(distance_m, _ALWAYS_IN_SIGHT_M)
     near = _ALWAYS_IN_SIGHT_M / ground
     probability: Floats = near + (1 - near) * np.exp(-ground / model.los_decay_m)
+    if np.any(user_height_m > MAX_USER_HEIGHT_M):
+        high = (np.maximum(user_height_m - MAX_USER_HEIGHT_M, 0) / 10) ** 1.5
+        more = model.los_height_factor * high * (ground / 100) ** 3 * np.exp(-ground / 150)
+        probability = np.minimum(probability * (1 + more), 1.0)
     return probability
+
+
+class Wall38901(NamedTuple):
+    """An outer wall of TR 38.901: concrete, and a share of glass."""
+
+    glass_share: float
+    glass_db: float
+    glass_per_ghz_db: float
+    sigma_db: float
+
+
+LOW_LOSS_WALL = Wall38901(0.3, 2, 0.2, 4.4)
+HIGH_LOSS_WALL = Wall38901(0.7, 23, 0.3, 6.5)
+
+
+def wall_loss_38901_db(wall: Wall38901, frequency_hz: float) -> float:
+    """The mean loss of an outer wall."""
+    ghz = frequency_hz / 1e9
+    glass, concrete = from_db([-wall.glass_db - wall.glass_per_ghz_db * ghz, -5 - 4 * ghz])
+    return float(5 - 10 * np.log10(wall.glass_share * glass + (1 - wall.glass_share) * concrete))
 
 
 def from_db(value_db: ArrayLike) -> Floats:

@@ -2,14 +2,16 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
 from hetnet_gym._checks import number
-from hetnet_gym.model.tables import Floats
 from hetnet_gym.scenarios import demand as traffic
 from hetnet_gym.scenarios import settings
-from hetnet_gym.scenarios.cells import Cells
+from hetnet_gym.scenarios.antennas import DOWNTILT_DEG, SECTOR_GAIN_DBI, Antennas
+from hetnet_gym.scenarios.cells import Cells, checked_sectors
+from hetnet_gym.scenarios.geometry import wrap_shifts
 from hetnet_gym.scenarios.parts import RESOURCE_BLOCK_HZ, Standard
 from hetnet_gym.scenarios.path_loss import MAX_USER_HEIGHT_M, TIERS_36814, dbm_to_watts
 from hetnet_gym.scenarios.placement import OnHexagons
@@ -26,6 +28,9 @@ class HetNetScenario(Scenario):
 
     Power is in watts and distance in metres. The path loss is that of TR 36.814.
     """
+
+    MAIN_TIER: ClassVar[str] = "macro"  # which stands on the grid, as macro cells do
+    POWER_DBM: ClassVar[Mapping[str, float]] = {}  # by tier, where it is not that of TR 36.814
 
     n_cells: int = 18
     n_users: int = 100
@@ -44,31 +49,57 @@ class HetNetScenario(Scenario):
     site_distance_m: float = setting(500.0, between, 1, 1e6)
     hotspot_share: float = setting(2 / 3, between, 0, 1)
     hotspot_radius_m: float = setting(40.0, between, 0, 1e6)
+    sectors: int = setting(1, checked_sectors)
+    downtilt_deg: float = setting(DOWNTILT_DEG, between, -45, 45)
+    wrap_around: bool = setting(False, settings.flag)
+    indoor_share: float | None = setting(None, between, 0, 1)
+    min_distance_m: float | None = setting(None, between, 0, 1e6)
+
+    def lay_out(self) -> Cells:
+        layout = self.sites.layout if self.sites else None
+        cells = Cells.of(self.n_cells, self.tier, layout, self.MAIN_TIER)
+        return cells.in_sectors(self.sectors, self.n_cells if layout is None else None)
 
     def standard(self, cells: Cells) -> Standard:
-        if self.sites is None and self.placement is None and not cells.are("macro").any():
-            raise ValueError("tier must give one cell the tier 'macro': small cells lie around it")
-        sites = None if self.sites is None else self.sites.layout.cell_xy
+        if self.sites is None and self.placement is None and not cells.is_main.any():
+            raise ValueError(
+                f"tier must give one cell the tier {self.MAIN_TIER!r}: small cells lie around it"
+            )
+        unused = self._unused(cells)
+        nearest_m = None if "min_distance_m" in unused else self.min_distance_m
+        if nearest_m and nearest_m > self.site_distance_m / 4:
+            raise ValueError(
+                f"min_distance_m is {nearest_m:g}, and may be at most a quarter of "
+                f"site_distance_m, which is {self.site_distance_m:g}"
+            )
+        sites = None if self.sites is None else self.sites.layout.cell_xy[cells.row]
+        indoor_share = 1.0 if self.indoor_share is None else self.indoor_share
         hotspots = self.hotspot_share, self.hotspot_radius_m
         noise_per_hz = dbm_to_watts(THERMAL_NOISE_DBM_PER_HZ + self.noise_figure_db)
-        power_dbm = [TIERS_36814[kind].power_dbm for kind in cells.kinds]
+        power_dbm = [self.POWER_DBM.get(kind, TIERS_36814[kind].power_dbm) for kind in cells.kinds]
         return Standard(
-            OnHexagons(cells, self.n_users, self.site_distance_m, *hotspots, sites),
-            Tr36814(cells, self._antenna_gain_dbi(cells), self.wall_loss_db),
+            OnHexagons(cells, self.n_users, self.site_distance_m, *hotspots, sites, nearest_m),
+            Tr36814(cells, self._antennas(cells), self.wall_loss_db, indoor_share),
             self._demand(),
             noise=self.noise or float(noise_per_hz * self.channel_width_hz),
             max_power=dbm_to_watts(
                 settings.first_given(cells.each(self.max_power_dbm), np.array(power_dbm))
             ),
-            unused=self._unused(cells),
+            unused=unused,
             backhaul=cells.each(self.backhaul_mbps) * 1e6 / self.channel_width_hz,
             is_shadowed=True,
             channel_width_hz=self.channel_width_hz,
+            shadowing_of=None if cells.is_first.all() else cells.site,
         )
 
-    def _antenna_gain_dbi(self, cells: Cells) -> Floats:
-        standard = np.array([TIERS_36814[kind].antenna_gain_dbi for kind in cells.kinds])
-        return settings.first_given(cells.each(self.antenna_gain_dbi), standard)
+    def _antennas(self, cells: Cells) -> Antennas:
+        by_tier = [TIERS_36814[kind].antenna_gain_dbi for kind in cells.kinds]
+        standard = np.where(cells.is_sector, SECTOR_GAIN_DBI, by_tier)
+        gain_dbi = settings.first_given(cells.each(self.antenna_gain_dbi), standard)
+        shifts = None
+        if self.wrap_around and "wrap_around" not in self._unused(cells):
+            shifts = self.site_distance_m * wrap_shifts(int(np.sum(cells.is_main & cells.is_first)))
+        return Antennas(cells, gain_dbi, self.downtilt_deg, shifts)
 
     @property
     def _has_traffic_mix(self) -> bool:
@@ -85,16 +116,23 @@ class HetNetScenario(Scenario):
         unused = {"side": "its size is set by site_distance_m"}
         hotspots = ("hotspot_share", "hotspot_radius_m")
         if self.placement is not None or (self.sites and self.sites.layout.user_xy is not None):
-            unused |= dict.fromkeys(hotspots, "the users' positions are given")
-        elif cells.are("macro").all():
+            unused |= dict.fromkeys((*hotspots, "min_distance_m"), "the users' positions are given")
+        elif cells.is_main.all():
             unused |= dict.fromkeys(hotspots, "hotspots lie around small cells, and there is none")
-        elif (cells.are("macro") | cells.are("femto")).all():
+        elif (cells.is_main | cells.are("femto")).all():
             unused["hotspot_radius_m"] = "every small cell is a femto cell, whose hotspot is a home"
         if self.placement is not None:
             unused["site_distance_m"] = "the positions are given"
+        if self.placement is not None or self.sites is not None:
+            unused["wrap_around"] = "only the hexagonal grid wraps, and the positions are given"
+        if self.sectors > 1 and cells.row[-1] == self.n_cells - 1:
+            unused["sectors"] = f"there is no {self.MAIN_TIER} cell without an azimuth of its own"
+        if not cells.is_sector.any():
+            unused["downtilt_deg"] = "there is no sector; set sectors to 3"
         if self.propagation is not None:
-            path_loss = ("antenna_gain_dbi", "wall_loss_db", "user_height_m")
-            unused |= dict.fromkeys(path_loss, "propagation gives the gains")
+            antennas = ("antenna_gain_dbi", "downtilt_deg", "wrap_around")
+            users = ("wall_loss_db", "user_height_m", "indoor_share")
+            unused |= dict.fromkeys((*antennas, *users), "propagation gives the gains")
         if self.noise is not None:
             unused["noise_figure_db"] = "noise is given"
         if not self._has_traffic_mix:
@@ -114,8 +152,14 @@ class UrbanScenario(HetNetScenario):
     user_height_m: float = setting(1.5, between, 1.5, MAX_USER_HEIGHT_M)
 
     def standard(self, cells: Cells) -> Standard:
-        gain_db = self._antenna_gain_dbi(cells) - self.wall_loss_db
+        standard = super().standard(cells)
         path_loss = Tr38901(
-            cells, gain_db, self.frequency_hz, self.user_height_m, self.shadowing_distance_m
+            cells,
+            self._antennas(cells),
+            wall_loss_db=self.wall_loss_db,
+            frequency_hz=self.frequency_hz,
+            user_height_m=self.user_height_m,
+            sight_distance_m=self.shadowing_distance_m,
+            indoor_share=self.indoor_share or 0.0,
         )
-        return super().standard(cells)._replace(path_loss=path_loss, frequency_hz=self.frequency_hz)
+        return standard._replace(path_loss=path_loss, frequency_hz=self.frequency_hz)

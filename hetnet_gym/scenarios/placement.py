@@ -112,7 +112,8 @@ class AmongSites:
 class OnHexagons:
     """Macro sites on a grid, small cells dealt to them in turn, and some users in hotspots.
 
-    Given `sites` replace the cells, and then every one of them has a hexagon.
+    Given `sites` replace the cells, and then every one of them has a hexagon. A user on a hexagon
+    is at least `nearest_m` from its centre.
     """
 
     cells: Cells
@@ -121,12 +122,18 @@ class OnHexagons:
     hotspot_share: float
     hotspot_radius_m: float
     sites: Floats | None
+    nearest_m: float | None = None
 
     def positions(self, seed: Seeds) -> tuple[Floats, Floats]:
         cell_xy = self._draw_cells(seed) if self.sites is None else self.sites
         random = uniform(seed, streams.USERS, self.n_users, 3)
-        xy = geometry.in_hexagons(random[:, :2], self._centres(cell_xy), self.spacing_m)
-        if len(small := np.flatnonzero(~self.cells.are("macro"))):
+        centres = self._centres(cell_xy)
+        xy = geometry.in_hexagons(random[:, :2], centres, self.spacing_m)
+        if self.nearest_m:
+            tries = uniform(seed, streams.OFF_CENTRE, self.n_users, geometry.TRIES, 2)
+            xy = centres[geometry.choose(random[:, 0], len(centres))[0]]
+            xy += geometry.off_centre(tries, self.spacing_m, self.nearest_m)
+        if len(small := np.flatnonzero(~self.cells.is_main)):
             index, turn = geometry.choose(random[:, 0], len(small))
             cell = small[index]
             radius = np.where(self.cells.are("femto")[cell], HOME_RADIUS_M, self.hotspot_radius_m)
@@ -140,18 +147,16 @@ class OnHexagons:
         return _hexagons(self._centres(cell_xy), self.spacing_m)
 
     def _draw_cells(self, seed: Seeds) -> Floats:
-        is_macro = self.cells.are("macro")
-        macro, small = np.flatnonzero(is_macro), np.flatnonzero(~is_macro)
-        xy = np.empty((len(is_macro), 2))
-        xy[macro] = geometry.hexagonal_grid(len(macro))
+        cells = self.cells
+        main, small = np.flatnonzero(cells.is_main & cells.is_first), np.flatnonzero(~cells.is_main)
+        xy = np.empty((len(cells.site), 2))
+        xy[main] = geometry.hexagonal_grid(len(main))
         turn, area = uniform(seed, streams.CELLS, len(small), 2).T
-        xy[small] = xy[np.resize(macro, len(small))] + geometry.in_ring(
-            turn, area, *SMALL_CELL_RING
-        )
-        return xy * self.spacing_m
+        xy[small] = xy[np.resize(main, len(small))] + geometry.in_ring(turn, area, *SMALL_CELL_RING)
+        return xy[cells.site] * self.spacing_m
 
     def _centres(self, cell_xy: Floats) -> Floats:
-        return cell_xy[self.cells.are("macro")] if self.sites is None else cell_xy
+        return cell_xy[self.cells.is_first & (self.cells.is_main | (self.sites is not None))]
 
 
 @dataclass(frozen=True)
@@ -171,19 +176,20 @@ class Listed:
 
 @dataclass(frozen=True)
 class OwnPlacement:
-    """A user's function. Its area is the box around all that it placed."""
+    """A user's function, which places a site's sectors as one. Its area is the box around all."""
 
     function: PlacementFunction
-    n_cells: int
+    row: Ints  # for each cell, which of the function's positions it takes
     n_users: int
 
     def positions(self, seed: Seeds) -> tuple[Floats, Floats]:
         rng = np.random.default_rng([int(seed), streams.CELLS])
-        result: object = self.function(rng, self.n_cells, self.n_users)
+        n_cells = int(self.row[-1]) + 1
+        result: object = self.function(rng, n_cells, self.n_users)
         if not isinstance(result, tuple | list) or len(result) != 2:
             raise ValueError("placement must return a pair, (cell_xy, user_xy)")
         return (
-            real_array("placement's cell_xy", result[0], (self.n_cells, 2), signed=True),
+            real_array("placement's cell_xy", result[0], (n_cells, 2), signed=True)[self.row],
             real_array("placement's user_xy", result[1], (self.n_users, 2), signed=True),
         )
 

@@ -36,6 +36,7 @@ if TYPE_CHECKING:
 
 PAPER_TIERS = ("femto", "micro", "macro", "femto", "micro", "micro", "macro", "femto", "femto")
 PAPER_POWER = {"macro": 35.0, "micro": 25.0, "pico": 10.0, "femto": 10.0}
+_OF_CELLS = ("cell_xy", "max_power_w", "backhaul", "backhaul_mbps")  # columns of a layout
 
 # Settings that say the same thing in different ways.
 ALTERNATIVES = (
@@ -93,12 +94,21 @@ class Scenario:
             if len(given) > 1:
                 raise ValueError(f"give only one of {' and '.join(given)}")
         if self.sites is not None:
-            self.sites.check_counts(self.n_cells, self.n_users)
+            self.sites.check_counts(self.n_cells, self.n_users, self.lay_out())
             if self.placement is not None:
                 raise ValueError("give only one of placement and cells")
 
+    def lay_out(self) -> Cells:
+        """The cells' tiers, sites and bearings."""
+        if self.sites is not None and self.sites.has_antennas:
+            raise ValueError(
+                f"a layout's azimuths and heights do not apply to {self.name}; "
+                "they are for 3GPP scenarios"
+            )
+        return Cells.of(self.n_cells, self.tier, self.sites.layout if self.sites else None)
+
     def standard(self, cells: Cells) -> Standard:
-        """This kind of scenario's own parts. Another kind replaces this method, and no other."""
+        """This kind of scenario's own parts. Another kind replaces this method."""
         assert self.noise is not None
         placement: Placement = OnSquare(self.n_cells, self.n_users, self.side)
         if self.sites is not None:
@@ -117,16 +127,17 @@ class Scenario:
         """The standard parts, but for what a layout, a function or a given value replaces."""
 
         def listed(column: str) -> Any:
-            return None if self.sites is None else getattr(self.sites.layout, column)
+            values = None if self.sites is None else getattr(self.sites.layout, column)
+            return values[cells.row] if values is not None and column in _OF_CELLS else values
 
         def per_hz(column: str) -> Any:
             return None if (mbps := listed(column)) is None else mbps * 1e6 / own.channel_width_hz
 
-        cells = Cells.of(self.n_cells, self.tier, listed("tier"))
+        cells = self.lay_out()
         own = self.standard(cells)
         placement, path_loss, demand, unused = own.placement, own.path_loss, own.demand, {}
         if self.placement is not None:
-            placement = OwnPlacement(self.placement, self.n_cells, self.n_users)
+            placement = OwnPlacement(self.placement, cells.row, self.n_users)
         elif listed("user_xy") is not None:
             placement = Listed(listed("cell_xy"), listed("user_xy"), placement)
         if self.sites is not None or self.placement is not None:
@@ -164,6 +175,7 @@ class Scenario:
             "power_weight": self.power_weight,
             "sinr_scale": self.sinr_scale,
             "tier": cells.tiers,
+            "azimuth_deg": cells.azimuth_deg if cells.is_sector.any() else None,
         }
         unused |= own.unused
         fading_of = own.fading_of

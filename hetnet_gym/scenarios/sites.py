@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from hetnet_gym.scenarios.cells import STANDARD_TIERS
+from hetnet_gym.scenarios.cells import STANDARD_TIERS, Cells
 
 if TYPE_CHECKING:
     from hetnet_gym.files import Layout, Trace
@@ -27,6 +27,8 @@ _FILLERS = {
     ),
     ("weight",): ("weight",),
 }
+# Columns that count in the digest only where a layout has them.
+_ANTENNAS = ("azimuth_deg", "height_m")
 # The overrides that concern a trace, and what `read_trace` calls them.
 _TRACE = {"trace": "path", "trace_columns": "columns", "trace_sheet": "sheet", "span": "span"}
 _SHARED = ("around", "radius_m", "crs", "decimal", "encoding", "skip_unplaced")
@@ -44,13 +46,18 @@ class Sites:
     digest: str
     trace: "Trace | None" = field(default=None, compare=False, repr=False)
 
-    def check_counts(self, n_cells: int, n_users: int) -> None:
-        for name, count, xy in (
-            ("n_cells", n_cells, self.layout.cell_xy),
+    def check_counts(self, n_cells: int, n_users: int, cells: Cells) -> None:
+        """`cells` are those that the layout's rows make."""
+        for name, count, listed in (
+            ("n_cells", n_cells, cells.row),
             ("n_users", n_users, self.layout.user_xy),
         ):
-            if xy is not None and count != len(xy):
-                raise ValueError(f"{name} is {count}, but the layout has {len(xy)}")
+            if listed is not None and count != len(listed):
+                raise ValueError(f"{name} is {count}, but the layout has {len(listed)}")
+
+    @property
+    def has_antennas(self) -> bool:
+        return any(getattr(self.layout, name) is not None for name in _ANTENNAS)
 
     def settled(self) -> dict[str, str]:
         """The settings that the files leave nothing to, each with the reason."""
@@ -88,6 +95,8 @@ def read_sites(arguments: Mapping[str, Any]) -> Sites:
     digest = hashlib.sha256()
     for column in fields(layout):
         value = getattr(layout, column.name)
+        if value is None and column.name in _ANTENNAS:
+            continue
         digest.update(repr(value.tolist() if isinstance(value, np.ndarray) else value).encode())
     for array in () if trace is None else (trace.first, trace.time_s, trace.xy):
         digest.update(array.tobytes())

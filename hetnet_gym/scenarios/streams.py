@@ -29,7 +29,9 @@ Seeds = NDArray[np.uint64]  # one seed, of shape (), or a batch of shape (B,)
     FADING_CHANGE,
     WAYPOINTS,
     ACTIVITY,
-) = range(0, 9 << 56, 1 << 56)
+    OFF_CENTRE,
+    BUILDINGS,
+) = range(0, 11 << 56, 1 << 56)
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 _MULTIPLIERS = np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)
