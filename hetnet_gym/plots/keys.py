@@ -9,7 +9,9 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Colormap, LinearSegmentedColormap, ListedColormap, Normalize
 from matplotlib.lines import Line2D
+from matplotlib.path import Path
 from matplotlib.ticker import MaxNLocator
+from matplotlib.transforms import Affine2D
 
 from hetnet_gym.model.network import Network
 from hetnet_gym.model.tables import Ints
@@ -24,22 +26,38 @@ CHANNEL_COLOURS = (*PALETTE[:6], "#332288", "#999933", "#882255", "#777777")
 SHAPES = {"macro": ("^", 1.3), "micro": ("s", 0.88), "pico": ("D", 0.78), "femto": ("v", 0.88)}
 SPARE_SHAPES = (("P", 1.1), ("*", 1.45), ("p", 1.1), ("X", 1.1), ("<", 1.0), (">", 1.0))
 MAX_TIERS = 8
+_SECTOR_DEG = 80
 
 
 class Tier(NamedTuple):
     name: str
-    marker: str
+    marker: str | Path
     width: float
     cells: Ints
 
 
+def wedge(azimuth_deg: float) -> Path:
+    """A sector's marker, of radius 1, with its tip at the site."""
+    start = 90 - azimuth_deg % 360 - _SECTOR_DEG / 2
+    return Path.wedge(start, start + _SECTOR_DEG)
+
+
 def tiers(network: Network) -> list[Tier]:
+    """The other cells by tier, and then any sectors."""
+    azimuth = network.azimuth_deg
+    is_sector = np.zeros(network.n_cells, np.bool_) if azimuth is None else ~np.isnan(azimuth)
+    found = _by_tier(network.tier or [""] * network.n_cells, np.flatnonzero(~is_sector))
+    if is_sector.any():
+        centred = wedge(0).transformed(Affine2D().translate(0, -0.5))
+        found.append(Tier("sector", centred, 1.3, np.flatnonzero(is_sector)))
+    return found
+
+
+def _by_tier(names: Sequence[str], cells: Ints) -> list[Tier]:
     """The usual tiers, then a user's own from the most common; past MAX_TIERS, "other"."""
-    if network.tier is None:
-        return [Tier("cell", *SHAPES["macro"], np.arange(network.n_cells))]
     members: dict[str, list[int]] = {}
-    for i, name in enumerate(network.tier):
-        members.setdefault(name, []).append(i)
+    for i in cells.tolist():
+        members.setdefault(names[i], []).append(i)
     found = [
         Tier(f"{name} cell", *shape, np.array(members.pop(name)))
         for name, shape in SHAPES.items()
@@ -50,10 +68,10 @@ def tiers(network: Network) -> list[Tier]:
     own = sorted(members.items(), key=lambda item: -len(item[1]))
     room = MAX_TIERS - len(found)
     if len(own) > room:
-        own[room - 1 :] = [("other", [i for _, cells in own[room - 1 :] for i in cells])]
+        own[room - 1 :] = [("other", [i for _, some in own[room - 1 :] for i in some])]
     return found + [
-        Tier(name or "cell", *shape, np.array(cells))
-        for (name, cells), shape in zip(own, free, strict=False)
+        Tier(name or "cell", *shape, np.array(some))
+        for (name, some), shape in zip(own, free, strict=False)
     ]
 
 

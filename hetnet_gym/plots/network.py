@@ -20,6 +20,7 @@ from hetnet_gym.model.tables import Floats
 from hetnet_gym.plots import keys
 from hetnet_gym.plots.geometry import extent, has_positions, positions, spacing
 from hetnet_gym.plots.style import INK, Picture, plain, styled
+from hetnet_gym.plots.wrapping import link_lines, wrap_shifts
 
 LARGEST_MARKER, SMALLEST_MARKER = 14.0, 2.2  # points across
 NUMBERED_MARKER = 8.5  # the smallest that can hold a subchannel's number
@@ -38,7 +39,8 @@ def plot_network(
     A cell's shape is its tier, and it is pale if it serves nobody. A line joins each user to its
     cell, in the colour of its subchannel, whose number the user carries where there is room. The
     darker a user, the more of its demand is unmet; with no rate, its line is dotted. A network
-    without positions is drawn as a diagram.
+    without positions is drawn as a diagram. A sector is a wedge that opens where it faces, and a
+    link that wraps around leaves the map at one edge and comes back at another.
 
     Args:
         network: The network.
@@ -80,6 +82,7 @@ class NetworkMap:
         self.ax = ax
         self.tiers = keys.tiers(network)
         self.colours = keys.channel_colours(network.n_channels)
+        self.shifts = wrap_shifts(network) if solved else None
         _frame(ax, box, has_positions(network))
         if legend:
             keys.add_legend(ax, self.tiers, solved)
@@ -113,6 +116,9 @@ class NetworkMap:
             )
             for tier in self.tiers
         ]
+        if network.azimuth_deg is not None and isinstance(self.tiers[-1].marker, Path):
+            bearings = network.azimuth_deg[self.tiers[-1].cells]
+            self.cells[-1].set(paths=[keys.wedge(bearing) for bearing in bearings])
         artists: list[Artist] = [self.links, *self.cells, self.users, self.numbers, ax.title]
         self.changing = sorted(artists, key=lambda artist: artist.zorder)
 
@@ -131,7 +137,7 @@ class NetworkMap:
         unmet = np.divide(allocation.slack, network.demand, np.zeros(len(active)), where=active)
         channel = np.zeros(len(active), int) if allocation.channel is None else allocation.channel
         hue = self.colours(channel)
-        self.links.set_segments(list(np.stack([cell_xy[allocation.cell], user_xy], axis=1)))
+        self.links.set_segments(link_lines(cell_xy[allocation.cell], user_xy, self.shifts))
         carrying = active & (unmet < 0.999)
         self.links.set(
             color=hue,
