@@ -37,6 +37,7 @@ def test_a_quick_run_draws_every_figure_and_measures_the_claims(tmp_path, capsys
     )
     assert claims["sortinghat-over-gp-cdma"]["value"] == pytest.approx(expert / gp - 1)
     assert "with nothing" in (tmp_path / "new/claims.md").read_text()
+    assert "From --quick" in (tmp_path / "new/claims.md").read_text()
 
     # Slack of the printed algorithm, and of both strawmen, from the two starts of a quick run.
     slack = []

@@ -1,79 +1,72 @@
 """`hetnet reproduce`."""
 
-from dataclasses import asdict
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
-from typer import Option
+from typer import Argument, Option
 
 from hetnet_agents.cli.options import JsonOption
 from hetnet_agents.cli.output import check_output, print_table, progress, say
 from hetnet_agents.evaluation.saving import PICTURE_FORMATS, strict_json
+from hetnet_agents.reproduce.studies import STUDIES, Request
 
 FORMAT, FORMAT_VERSION = "hetnet-gym reproduction", 1
-NETWORKS, QUICK_NETWORKS = 30, 2
+QUICK_NETWORKS = 2
+TRIAL = "a trial run, too small for its verdicts to count"
 
 
 def reproduce(
+    study: Annotated[
+        str, Argument(metavar="STUDY", help=f"One of {', '.join(STUDIES)}.")
+    ] = "paper",
     output: Annotated[
-        Path, Option(metavar="FOLDER", help="Where the figures and the table of claims go.")
+        Path, Option(metavar="FOLDER", help="Where the figures and the table go.")
     ] = Path("reproduction"),
     networks: Annotated[
         int | None,
-        Option(metavar="N", help=f"Test networks for each scenario; {NETWORKS} by default."),
+        Option(
+            metavar="N",
+            help=f"Test networks for each scenario; {STUDIES['paper'].networks} for the paper.",
+        ),
     ] = None,
     pictures: Annotated[str, Option(metavar="TYPE", help="png, pdf or svg.")] = "png",
-    quick: Annotated[
-        bool, Option("--quick", help="A trial run, too small for its verdicts to count.")
-    ] = False,
+    quick: Annotated[bool, Option("--quick", help=f"{TRIAL.capitalize()}.")] = False,
+    companies: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="For calibration: a CSV file of what companies reported."),
+    ] = None,
     as_json: JsonOption = False,
 ) -> None:
-    """Redraw the paper's Figures 2 to 10, and test its claims. Takes a few minutes."""
-    from hetnet_gym.toolkit import integer, one_of
+    """Measure published results again: by default the paper's, which takes a few minutes."""
+    from hetnet_agents.reproduce.companies import read_companies
+    from hetnet_gym import __version__
+    from hetnet_gym.toolkit import integer, one_of, write_text
 
+    entry = STUDIES[one_of("study", study, STUDIES)]
     one_of("--pictures", pictures, [suffix[1:] for suffix in PICTURE_FORMATS])
     if networks is None:
-        networks = QUICK_NETWORKS if quick else NETWORKS
+        networks = QUICK_NETWORKS if quick else entry.networks
     integer("--networks", networks, 2)
+    if companies is not None and study != "calibration":
+        raise ValueError("--companies goes with `hetnet reproduce calibration`")
+    reported = None if companies is None else read_companies(companies)
     if output.exists() and not output.is_dir():
         raise ValueError(f"--output must be a folder, and {output} is a file")
     output.mkdir(parents=True, exist_ok=True)
-    check_output(output / "claims.json")
+    for suffix in ("json", "md"):
+        check_output(output / f"{entry.stem}.{suffix}")
 
-    from hetnet_agents.reproduce.claims import claims_table, measure_claims
-    from hetnet_agents.reproduce.figures import FIGURES, save_figures
-    from hetnet_agents.reproduce.study import SCENARIOS, run_study
-    from hetnet_agents.seeds import TEST_SEED
-    from hetnet_gym import __version__
-    from hetnet_gym.toolkit import write_text
-
-    with progress("solving networks", networks * len(SCENARIOS)) as advance:
-        study = run_study(networks, quick=quick, advance=advance)
-    figures = []
-    with progress("drawing figures", len(FIGURES)) as advance:
-        for path in save_figures(study, output, f".{pictures}"):
-            figures.append(path.name)
-            advance()
-
-    claims = measure_claims(study)
-    table = claims_table(study, claims)
-    record = strict_json(
-        {
-            "format": FORMAT,
-            "format_version": FORMAT_VERSION,
-            "version": __version__,
-            "scenarios": SCENARIOS,
-            "seeds": [TEST_SEED + i for i in range(networks)],
-            "quick": quick,
-            "claims": [asdict(claim) for claim in claims],
-            "notes": table.notes,
-            "figures": figures,
-        }
-    )
-    write_text(output / "claims.json", record + "\n")
-    write_text(output / "claims.md", table.to_markdown())
+    found = entry.run(Request(study, output, networks, quick, f".{pictures}", progress, reported))
+    heading = {"format": FORMAT, "format_version": FORMAT_VERSION, "version": __version__}
+    record = strict_json(heading | found.record | {"figures": list(found.figures)})
+    title = found.table.title + f". From --quick: {TRIAL}." * quick
+    write_text(output / f"{entry.stem}.json", record + "\n")
+    write_text(output / f"{entry.stem}.md", replace(found.table, title=title).to_markdown())
     if as_json:
         print(record)
     else:
-        print_table(claims_table(study, claims, narrow=True))
-    say(f"wrote {len(figures)} figures, claims.md and claims.json to {output}")
+        print_table(found.narrow or found.table)
+    count = len(found.figures)
+    figures = f"{count} figure{'s' * (count > 1)}, " if count else ""
+    say(f"wrote {figures}{entry.stem}.md and {entry.stem}.json to {output}")
