@@ -108,6 +108,8 @@ def test_users_keep_their_speed_and_stay_in_the_area(speed, step_s, stride):
 
 def test_users_fill_the_bounds_and_never_leave_them(scenario):
     world = World(scenario, 0, only(speed_mps=97))
+    if world.network.user_xy is None:
+        pytest.skip("its links have no positions")
     xy = course(world, 300, lambda w: w.network.user_xy).reshape(-1, 2)
     low, high = world.bounds
     assert ((xy >= low) & (xy <= high)).all()
