@@ -18,7 +18,10 @@ LAYERS = (
 )
 SURFACE = {
     "hetnet_gym",
-    *(f"hetnet_gym.{name}" for name in ("files", "plots", "scenarios", "wrappers", "toolkit")),
+    *(
+        f"hetnet_gym.{name}"
+        for name in ("files", "plots", "scenarios", "traffic", "wrappers", "toolkit")
+    ),
     *(f"hetnet_gym.toolkit.{name}" for name in ("compiled", "convex", "drawing")),
 }
 TREES = {

@@ -19,11 +19,10 @@ from hetnet_gym.files.text import first_bytes
 from hetnet_gym.files.zipped import ZIP_MAGIC
 from hetnet_gym.model.allocation import Allocation
 from hetnet_gym.model.limits import MAX_CELLS, MAX_CHANNELS, MAX_GAINS
-from hetnet_gym.model.network import Network, given_fields, require_network
+from hetnet_gym.model.network import OPTIONAL, Network, given_fields, require_network
 
+# Version 2 adds a network's OPTIONAL fields. A file without any is written as version 1.
 FORMAT_VERSION = 2
-# What version 2 adds to a network. A file without either is written as version 1.
-_ADDED = {"allowed_cells", "azimuth_deg"}
 
 _MOST_BYTES = {"gain": 8 * MAX_GAINS, "allowed_cells": MAX_GAINS}
 _MOST_OTHER_BYTES = 2 * MAX_CELLS * MAX_CHANNELS
@@ -74,7 +73,7 @@ def load_allocation(path: PathLike) -> Allocation:
 
 
 def _save(kind: str, values: dict[str, Any], path: PathLike) -> None:
-    version = 1 if _ADDED.isdisjoint(values) else FORMAT_VERSION
+    version = 1 if OPTIONAL.isdisjoint(values) else FORMAT_VERSION
     header: dict[str, Any] = {"format": f"hetnet-gym {kind}", "format_version": version}
     arrays: dict[str, Any] = {}
     for name, content in values.items():
@@ -111,6 +110,6 @@ def _load(kind: str, cls: type[Network | Allocation], path: Path) -> dict[str, A
                 saved[name] = archive.read(name, _MOST_BYTES.get(name, _MOST_OTHER_BYTES))
             elif name in header:
                 saved[name] = header[name]
-            elif name not in _ADDED:
+            elif name not in OPTIONAL:
                 raise FileError(f"it is damaged: {name} is missing")
     return saved

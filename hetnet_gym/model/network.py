@@ -14,6 +14,7 @@ from hetnet_gym.model.tables import Bools, Floats, Tables, empty_tables
 
 # Far above any radio link, and low enough that the solvers can square it.
 MAX_SNR = 1e30
+OPTIONAL = {"azimuth_deg", "wrap_xy", "allowed_cells"}
 _EVERY_CELL = np.ones((), np.bool_)
 
 
@@ -50,6 +51,7 @@ class Network:
         allowed_cells: (M, N) bool: which cells may serve each user; by default all.
         azimuth_deg: (M,) where each sector faces, clockwise from north, for pictures; NaN for a
             cell that is no sector.
+        wrap_xy: (6, 2) under wrap-around, the shifts from a cell to its images, for pictures.
     """
 
     gain: Floats
@@ -66,6 +68,7 @@ class Network:
     user_xy: Floats | None
     tier: tuple[str, ...] | None
     azimuth_deg: Floats | None
+    wrap_xy: Floats | None
     allowed_cells: Bools
 
     def __init__(
@@ -86,6 +89,7 @@ class Network:
         allowed_cells: ArrayLike | None = None,
         *,
         azimuth_deg: ArrayLike | None = None,
+        wrap_xy: ArrayLike | None = None,
     ) -> None:
         if n_channels is not None:
             n_channels = integer("n_channels", n_channels)
@@ -106,6 +110,7 @@ class Network:
             user_xy=_positions("user_xy", user_xy, n),
             tier=_tier(tier, m),
             azimuth_deg=_azimuth(azimuth_deg, m),
+            wrap_xy=_positions("wrap_xy", wrap_xy, 6),
         )
         vars(self)["allowed_cells"] = _allowed_cells(allowed_cells, (m, n), self.allowed_channels)
         if float(gain.max()) / self.noise * max(float(self.max_power.max()), 1.0) > MAX_SNR:
@@ -184,13 +189,13 @@ def as_cdma(network: Network, gain: Floats) -> Network:
 
 
 def given_fields(network: Network) -> dict[str, Any]:
-    """Its fields, but for `azimuth_deg` and `allowed_cells` where they are as by default."""
+    """Its fields, but for those of OPTIONAL that are as by default."""
     found = {field.name: getattr(network, field.name) for field in fields(network)}
-    if network.azimuth_deg is None:
-        del found["azimuth_deg"]
-    if _is_unrestricted(network.allowed_cells):
-        del found["allowed_cells"]
-    return found
+    return {
+        name: value
+        for name, value in found.items()
+        if not (name in OPTIONAL and (value is None or _is_unrestricted(value)))
+    }
 
 
 def require_network(network: object) -> None:

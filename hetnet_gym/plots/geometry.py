@@ -59,3 +59,15 @@ def extent(points: Floats, *, roomy: bool = False) -> Floats:
         step = ticks[1] - ticks[0]
         low, high = np.floor(low / step) * step, np.ceil(high / step) * step
     return np.array([low - 0.04 * longest, high + 0.04 * longest])
+
+
+def link_lines(cell_xy: Floats, user_xy: Floats, wrap_xy: Floats | None) -> list[Floats]:
+    """A line from each user's cell to the user. One that wraps is two, with NaN between."""
+    lines = list(np.stack([cell_xy, user_xy], axis=1))
+    if wrap_xy is not None:
+        shifts = np.vstack([[0.0, 0.0], wrap_xy])
+        nearest = np.linalg.norm(user_xy - cell_xy - shifts[:, None], axis=2).argmin(axis=0)
+        for j in np.flatnonzero(nearest):
+            cell, user, shift = cell_xy[j], user_xy[j], shifts[nearest[j]]
+            lines[j] = np.array([cell, user - shift, (np.nan, np.nan), cell + shift, user])
+    return lines

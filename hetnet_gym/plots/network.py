@@ -18,9 +18,8 @@ from hetnet_gym.model.allocation import Allocation, checked_links
 from hetnet_gym.model.network import Network, require_network
 from hetnet_gym.model.tables import Floats
 from hetnet_gym.plots import keys
-from hetnet_gym.plots.geometry import extent, has_positions, positions, spacing
+from hetnet_gym.plots.geometry import extent, has_positions, link_lines, positions, spacing
 from hetnet_gym.plots.style import INK, Picture, plain, styled
-from hetnet_gym.plots.wrapping import link_lines, wrap_shifts
 
 LARGEST_MARKER, SMALLEST_MARKER = 14.0, 2.2  # points across
 NUMBERED_MARKER = 8.5  # the smallest that can hold a subchannel's number
@@ -82,7 +81,6 @@ class NetworkMap:
         self.ax = ax
         self.tiers = keys.tiers(network)
         self.colours = keys.channel_colours(network.n_channels)
-        self.shifts = wrap_shifts(network) if solved else None
         _frame(ax, box, has_positions(network))
         if legend:
             keys.add_legend(ax, self.tiers, solved)
@@ -137,7 +135,7 @@ class NetworkMap:
         unmet = np.divide(allocation.slack, network.demand, np.zeros(len(active)), where=active)
         channel = np.zeros(len(active), int) if allocation.channel is None else allocation.channel
         hue = self.colours(channel)
-        self.links.set_segments(link_lines(cell_xy[allocation.cell], user_xy, self.shifts))
+        self.links.set_segments(link_lines(cell_xy[allocation.cell], user_xy, network.wrap_xy))
         carrying = active & (unmet < 0.999)
         self.links.set(
             color=hue,

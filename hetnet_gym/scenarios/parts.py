@@ -28,6 +28,7 @@ class Standard(NamedTuple):
     fading_of: Ints | None = None  # if given, every network fades
     shadowing_of: Ints | None = None
     allowed_cells: Bools | None = None
+    wrap_xy: Floats | None = None
 
 
 @dataclass(frozen=True, eq=False)

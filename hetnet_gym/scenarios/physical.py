@@ -7,6 +7,7 @@ from typing import ClassVar
 import numpy as np
 
 from hetnet_gym._checks import number
+from hetnet_gym.model.tables import Floats
 from hetnet_gym.scenarios import demand as traffic
 from hetnet_gym.scenarios import settings
 from hetnet_gym.scenarios.antennas import DOWNTILT_DEG, SECTOR_GAIN_DBI, Antennas
@@ -90,16 +91,19 @@ class HetNetScenario(Scenario):
             is_shadowed=True,
             channel_width_hz=self.channel_width_hz,
             shadowing_of=None if cells.is_first.all() else cells.site,
+            wrap_xy=None if (shifts := self._shifts(cells)) is None else shifts[1:],
         )
 
     def _antennas(self, cells: Cells) -> Antennas:
         by_tier = [TIERS_36814[kind].antenna_gain_dbi for kind in cells.kinds]
         standard = np.where(cells.is_sector, SECTOR_GAIN_DBI, by_tier)
         gain_dbi = settings.first_given(cells.each(self.antenna_gain_dbi), standard)
-        shifts = None
-        if self.wrap_around and "wrap_around" not in self._unused(cells):
-            shifts = self.site_distance_m * wrap_shifts(int(np.sum(cells.is_main & cells.is_first)))
-        return Antennas(cells, gain_dbi, self.downtilt_deg, shifts)
+        return Antennas(cells, gain_dbi, self.downtilt_deg, self._shifts(cells))
+
+    def _shifts(self, cells: Cells) -> Floats | None:
+        if not self.wrap_around or "wrap_around" in self._unused(cells):
+            return None
+        return self.site_distance_m * wrap_shifts(int(np.sum(cells.is_main & cells.is_first)))
 
     @property
     def _has_traffic_mix(self) -> bool:

@@ -175,6 +175,7 @@ class Scenario:
             "power_weight": self.power_weight,
             "sinr_scale": self.sinr_scale,
             "tier": cells.tiers,
+            "wrap_xy": own.wrap_xy,
             "azimuth_deg": cells.azimuth_deg if cells.is_sector.any() else None,
         }
         unused |= own.unused

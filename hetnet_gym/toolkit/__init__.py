@@ -8,9 +8,9 @@ from hetnet_gym._atomic import atomic_path, check_target, write_text
 from hetnet_gym._checks import integer, number, one_of, real_array
 from hetnet_gym._progress import listening, report_progress
 from hetnet_gym.envs.actions import Choices
-from hetnet_gym.envs.arguments import make_engine, make_source
+from hetnet_gym.envs.arguments import APPLIES_TO, make_engine, make_source
 from hetnet_gym.envs.candidates import FEATURES, N_FEATURES, TRACKS
-from hetnet_gym.envs.engine import Source, SourceLike, example
+from hetnet_gym.envs.engine import Engine, Source, SourceLike, example
 from hetnet_gym.envs.faces import Face
 from hetnet_gym.envs.observations import RATE_UNIT, Observation
 from hetnet_gym.envs.scheduling import Scheduling
@@ -19,7 +19,7 @@ from hetnet_gym.envs.vector import HetNetVectorEnv
 from hetnet_gym.model.allocation import POWER_TOLERANCE, checked_links
 from hetnet_gym.model.network import require_network, tables_of
 from hetnet_gym.model.rates import LN2
-from hetnet_gym.model.tables import Bools, Floats, Ints
+from hetnet_gym.model.tables import Bools, Floats, Floats32, Ints
 from hetnet_gym.scenarios.given import GainStack, GivenNetworks, take_gain_options
 from hetnet_gym.solvers.assignments import cell_gain, round_robin_channels, strongest_cell
 from hetnet_gym.solvers.power import SOLVERS, better, is_crowded

@@ -1,6 +1,6 @@
 """For agents with compiled code of their own: the decorators, the plain arrays and the formulas."""
 
-from hetnet_gym._jit import kernel, record_type, subroutine
+from hetnet_gym._jit import kernel, procedure, record_type, subroutine
 from hetnet_gym.model.rates import capacity, group, layer, members, score_powers
 from hetnet_gym.model.tables import LINK, SCORE, Record, Records, Tables
 from hetnet_gym.solvers.fast.moves import move_powers
@@ -9,3 +9,4 @@ from hetnet_gym.solvers.native.ofdma import FIRST_BARRIER, find_powers
 from hetnet_gym.solvers.power import Solution, solve_batch
 from hetnet_gym.solvers.prices.formulas import SERVED, best_response, clip
 from hetnet_gym.solvers.prices.sketch import PLAN, SITE, cell_worth, losses, settle
+from hetnet_gym.solvers.prices.slopes import power_slopes

@@ -5,7 +5,8 @@ from gymnasium.envs.registration import EnvSpec
 
 from hetnet_gym.toolkit import one_of
 
-STATIC, ONLINE = "static", "hetnet/Online-v0"
+STATIC, ONLINE, SCHEDULING = "static", "hetnet/Online-v0", "hetnet/Scheduling-v0"
+POWER = "hetnet/Power-v0"
 
 
 def find_spec(env_id: str) -> EnvSpec:
@@ -18,4 +19,4 @@ def find_spec(env_id: str) -> EnvSpec:
 
 def kind_of(env_id: str | None) -> str:
     """The kind of task that an id poses. It decides which agents, comparison and training apply."""
-    return find_spec(env_id).id if env_id and find_spec(env_id).kwargs.get("online") else STATIC
+    return name if env_id and (name := find_spec(env_id).id) in (ONLINE, SCHEDULING) else STATIC

@@ -107,7 +107,7 @@ def compare(
             source, networks, validation, choice.solver_for(example(source))
         )
     elif network is None and gains is None:
-        task = choose_episodes(choice)
+        task = choose_episodes(kind, choice)
         cases = held_out_seeds(integer("episodes", networks), validation)
     else:
         raise ValueError(f"{kind} needs a scenario, so --network and --gains cannot go with it")

@@ -4,12 +4,13 @@ from pathlib import Path
 
 import numpy as np
 
-from hetnet_agents.adapters.ids import find_spec
+from hetnet_agents.adapters.ids import SCHEDULING, find_spec
 from hetnet_agents.cli.options import GainChoice, ScenarioChoice
 from hetnet_agents.cli.output import say
 from hetnet_agents.evaluation.episodes import Episodes
 from hetnet_gym import Network, Scenario, files, make_network
 from hetnet_gym.toolkit import (
+    APPLIES_TO,
     Floats,
     GainStack,
     GivenNetworks,
@@ -38,15 +39,13 @@ def choose_source(
     return GivenNetworks(gains.path.stem, networks, range(len(networks)))
 
 
-def choose_episodes(choice: ScenarioChoice) -> Episodes:
-    """The online task. Files are read once, though the solver depends on what they hold."""
-    task = Episodes(choice.name, solver="fast", **choice.overrides)
-    if (solver := choice.solver_for(task.scenario)) == task.solver:
+def choose_episodes(env_id: str, choice: ScenarioChoice) -> Episodes:
+    """A task of episodes. Files are read once, though the solver depends on what they hold."""
+    task = Episodes(env_id, choice.name, solver=choice.solver or "fast", **choice.overrides)
+    if env_id == SCHEDULING or (solver := choice.solver_for(task.scenario)) == task.solver:
         return task
-    settings = task.env.engine.course.settings()
-    return Episodes(
-        task.scenario, solver=solver, **{k: v for k, v in choice.overrides.items() if k in settings}
-    )
+    own = {name: value for name, value in choice.overrides.items() if name in APPLIES_TO}
+    return Episodes(env_id, task.scenario, solver=solver, **own)
 
 
 def choose_network(

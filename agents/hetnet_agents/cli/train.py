@@ -22,7 +22,17 @@ from hetnet_agents.cli.output import print_json, print_table, progress, say
 if TYPE_CHECKING:
     from hetnet_agents.learning.runs import Run
 
-_OWN_FLAGS = ("folder", "scenario", "steps", "seed", "env_id", "imitate", "progress", "command")
+_OWN_FLAGS = (
+    "folder",
+    "scenario",
+    "steps",
+    "seed",
+    "env_id",
+    "policy",
+    "imitate",
+    "progress",
+    "command",
+)
 
 
 @with_scenario_flags
@@ -37,7 +47,13 @@ def train(
     seed: Annotated[int, Option(metavar="N", help="For the weights and the networks.")] = 0,
     env: Annotated[
         str | None,
-        Option(metavar="ID", help="A sequential environment, or hetnet/Online-v0."),
+        Option(
+            metavar="ID", help="A sequential id, or hetnet/Power-v0, Online-v0 or Scheduling-v0."
+        ),
+    ] = None,
+    policy: Annotated[
+        str | None,
+        Option(metavar="NAME", help="candidates, or graph, which reads measurements alone."),
     ] = None,
     imitate: Annotated[
         str | None, Option(metavar="NAME|PATH", help="An agent to imitate before PPO begins.")
@@ -58,7 +74,7 @@ def train(
     from hetnet_agents.learning.extra import require_train_extra
 
     require_train_extra("hetnet train")
-    from hetnet_agents.adapters.ids import STATIC, kind_of
+    from hetnet_agents.adapters.ids import POWER, STATIC, kind_of
     from hetnet_agents.cli.sources import choose_episodes, choose_source
     from hetnet_agents.learning import training
     from hetnet_gym.toolkit import example
@@ -67,7 +83,7 @@ def train(
     for name in settings.keys() & _OWN_FLAGS:
         raise ValueError(f"{name} is not set with --option; see hetnet train --help")
     command = shlex.join(["hetnet", *sys.argv[1:]]) if sys.argv[1:2] == ["train"] else None
-    settings |= {"seed": seed, "command": command, "env_id": env}
+    settings |= {"seed": seed, "command": command, "env_id": env, "policy": policy}
     first: Any
     if (kind := kind_of(env)) == STATIC:
         first = choose_source(choice, env, None, gains)
@@ -75,15 +91,16 @@ def train(
     elif gains is not None:
         raise ValueError(f"{kind} needs a scenario, so --gains cannot go with it")
     else:
-        first, name, solver = choice.name, "online", choose_episodes(choice).solver
+        first, name, solver = choice.name, kind[7:-3].lower(), choose_episodes(kind, choice).solver
         settings |= choice.overrides
     scenarios, settings = [first, *(mix or ())], {"solver": solver} | settings
     if imitate is not None:
         settings["imitate"] = choose_agents(STATIC, [imitate], seed, None, solver)
 
-    total = training.METHODS[kind].DEFAULT_STEPS if steps is None else steps
+    total = training.method_for(env, policy).default_steps(env) if steps is None else steps
     if cells := choice.overrides.get("cells"):
         name += "-" + Path(str(cells)).name.partition(".")[0]
+    name += "-power" * (env == POWER) + f"-{policy}" * (policy == "graph")
     folder = output or Path("runs", f"{name}-{seed}")
     try:
         with progress("training", total) as advance:

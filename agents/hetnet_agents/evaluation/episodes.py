@@ -10,7 +10,7 @@ from typing import Any, ClassVar, cast
 
 import numpy as np
 
-from hetnet_agents.adapters.ids import ONLINE
+from hetnet_agents.adapters.ids import ONLINE, find_spec
 from hetnet_agents.agents import OnlineAgent
 from hetnet_agents.evaluation.results import Paired, Statistic, read_numbers
 from hetnet_agents.evaluation.statistics import known
@@ -94,12 +94,12 @@ class Episodes:
     kind: ClassVar[str] = ONLINE
     comparison: ClassVar[type[OnlineComparison]] = OnlineComparison
 
-    def __init__(self, scenario: ScenarioLike | None, **settings: Any) -> None:
+    def __init__(self, env_id: str, scenario: ScenarioLike | None, **settings: Any) -> None:
         for name in settings.keys() & {"baseline", "online", "render_mode"}:
             raise ValueError(
                 f"{name} cannot be set here: agents are played against SortingHat, unseen"
             )
-        self.env = HetNetEnv(scenario, online=True, baseline=None, **settings)
+        self.env = HetNetEnv(scenario, **find_spec(env_id).kwargs, baseline=None, **settings)
         self.scenario, self.solver = cast(Scenario, self.env.scenario), self.env.engine.solver
 
     def describe(self) -> dict[str, Any]:

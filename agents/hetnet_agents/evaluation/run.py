@@ -129,6 +129,6 @@ def compare_online(
     """
     seeds = held_out_seeds(integer("episodes", episodes), validation)
     comparison: OnlineComparison = run(
-        Episodes(scenario, **settings), agents, seeds, seed, jobs, progress
+        Episodes(ONLINE, scenario, **settings), agents, seeds, seed, jobs, progress
     )
     return comparison

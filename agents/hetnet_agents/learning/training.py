@@ -9,14 +9,15 @@ from typing import Any, Protocol
 import torch
 from stable_baselines3.common.logger import Logger, TensorBoardOutputFormat
 
-from hetnet_agents.adapters.ids import ONLINE, STATIC, kind_of
+from hetnet_agents.adapters.ids import ONLINE, POWER, SCHEDULING, find_spec, kind_of
 from hetnet_agents.agents import Agent
 from hetnet_agents.learning.curve import Point
+from hetnet_agents.learning.graph.teaching import Teaching
 from hetnet_agents.learning.online.fitting import Fitting
 from hetnet_agents.learning.runs import LOG_FOLDER, Run, one_thread
 from hetnet_agents.learning.sequential.ppo import Ppo
 from hetnet_gym import Network
-from hetnet_gym.toolkit import SourceLike, integer
+from hetnet_gym.toolkit import SourceLike, integer, one_of
 
 
 class Method(Protocol):
@@ -39,7 +40,15 @@ class Method(Protocol):
     def save_policy(self, path: Path, record: dict[str, Any]) -> None: ...
 
 
-METHODS: dict[str, type[Ppo | Fitting]] = {STATIC: Ppo, ONLINE: Fitting}
+METHODS: dict[str, type[Ppo | Fitting | Teaching]] = {"candidates": Ppo, "graph": Teaching}
+
+
+def method_for(env_id: str | None, policy: str | None) -> type[Ppo | Fitting | Teaching]:
+    """By default the policy that scores candidates, and for levels the graph policy."""
+    if policy is None:
+        policy = "graph" if env_id and find_spec(env_id).id in (POWER, SCHEDULING) else "candidates"
+    method = METHODS[one_of("policy", policy, METHODS)]
+    return Fitting if method is Ppo and kind_of(env_id) == ONLINE else method
 
 
 def train(
@@ -48,6 +57,7 @@ def train(
     steps: int = Ppo.DEFAULT_STEPS,
     *,
     env_id: str | None = None,
+    policy: str | None = None,
     imitate: str | Agent | Mapping[str, Agent] | None = None,
     progress: Callable[[int], object] | None = None,
     command: str | None = None,
@@ -63,6 +73,7 @@ def train(
         scenario: As for the environment; or a list of such, which share the episodes.
         steps: Environment steps in all, imitation included, rounded up to whole rollouts.
         env_id: By default the sequential environment that chooses all there is to choose.
+        policy: "candidates", or "graph", which is the default for powers and priorities.
         imitate: An agent, its name or `{label: agent}`, to imitate for the first `imitation_steps`.
         progress: Called with each number of steps done, a resumed run's earlier steps first.
         command: The command line, to be recorded in the policy's file.
@@ -75,7 +86,7 @@ def train(
     scenarios: Any = scenario if several else [scenario]
     if not scenarios:
         raise ValueError("scenario must list at least one scenario")
-    method: Method = METHODS[kind_of(env_id)](scenarios, env_id, imitate, **settings)
+    method: Method = method_for(env_id, policy)(scenarios, env_id, imitate, **settings)
     steps, run = method.round_up(steps), Run(folder, method.settings, method.title)
     advance = progress or (lambda _: None)
     advance(min(run.steps, steps))

@@ -16,6 +16,7 @@ from hetnet_agents.evaluation.episodes import (
     play,
 )
 from hetnet_agents.learning.curve import Point, measure
+from hetnet_agents.learning.losses import regret_loss
 from hetnet_agents.learning.online.agent import Learned, save_scorer
 from hetnet_agents.learning.online.features import N_FEATURES
 from hetnet_agents.learning.online.lessons import Lesson, lessons
@@ -28,7 +29,6 @@ LESSONS_PER_STEP = 8
 EPOCHS = 10
 BATCH_SIZE = 64
 LEARNING_RATE = 5e-3
-TEMPERATURE = 0.1  # differences in cost well below this matter little to the loss
 
 
 class Fitting:
@@ -48,7 +48,7 @@ class Fitting:
     ) -> None:
         if imitate is not None:
             raise ValueError(f"imitate does not apply to {ONLINE}")
-        tasks = [Episodes(one, **settings) for one in scenarios]
+        tasks = [Episodes(ONLINE, one, **settings) for one in scenarios]
         self.envs = [task.env for task in tasks]
         for env in self.envs:
             env.reset(seed=0)  # so that a world that cannot be built leaves no folder behind
@@ -60,6 +60,10 @@ class Fitting:
             "validation_episodes": integer("validation_episodes", validation_episodes),
             "scenario": [task.describe() for task in tasks],
         }
+
+    @classmethod
+    def default_steps(cls, env_id: str | None) -> int:
+        return cls.DEFAULT_STEPS
 
     def round_up(self, steps: int) -> int:
         return steps
@@ -137,15 +141,10 @@ def _fit(
         nn.utils.rnn.pad_sequence(list(map(torch.from_numpy, part)), True, padding)
         for part, padding in zip(zip(*taught, strict=True), (0, 0, np.inf), strict=True)
     )
-    missing = regret.isinf()
-    target = (-regret / TEMPERATURE).masked_fill(missing, -1e4).log_softmax(dim=1)
     order = np.concatenate([rng.permutation(len(taught)) for _ in range(EPOCHS)])
     for first in range(0, len(order), BATCH_SIZE):
         batch = torch.from_numpy(order[first : first + BATCH_SIZE])
-        logits = (model(rows[batch]) - toll[batch]) / TEMPERATURE
-        own, wanted = logits.masked_fill(missing[batch], -1e4).log_softmax(dim=1), target[batch]
-        # Both Kullback-Leibler divergences: one finds the best choice, the other shuns bad ones.
-        loss = ((own.exp() - wanted.exp()) * (own - wanted)).sum(dim=1).mean()
+        loss = regret_loss(model(rows[batch]) - toll[batch], regret[batch])
         optimizer.param_groups[0]["lr"] = learning_rate * (1 - first / len(order))
         optimizer.zero_grad()
         loss.backward()

@@ -1,7 +1,6 @@
 """How the sequential policy learns: PPO on the native vector environment, after any imitation."""
 
 import math
-import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass, fields
 from pathlib import Path
@@ -22,10 +21,10 @@ from hetnet_agents.learning.sequential.agent import default_env, sequential_id
 from hetnet_agents.learning.sequential.imitation import imitate
 from hetnet_agents.learning.sequential.mixture import Mixture
 from hetnet_agents.learning.sequential.validation import Validation
+from hetnet_agents.learning.settings import check_numbers, describe_split, split
 from hetnet_agents.registry import labelled
 from hetnet_gym import Scenario, make_network
-from hetnet_gym.scenarios import describe
-from hetnet_gym.toolkit import Source, integer, make_source, number, one_of
+from hetnet_gym.toolkit import make_source, one_of
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -49,16 +48,7 @@ class Settings:
     validation_networks: int = 100
 
     def __post_init__(self) -> None:
-        least = {"seed": 0, "rollout": 2, "batch_size": 2, "validation_networks": 2}
-        for name, kind in self.__annotations__.items():
-            value = getattr(self, name)
-            if kind is int:
-                value = integer(name, value, least.get(name, 1))
-            else:
-                value = number(name, value, positive=name == "learning_rate")
-            if name in ("discount", "gae_lambda") and value > 1:
-                raise ValueError(f"{name} must be at most 1, not {value}")
-            object.__setattr__(self, name, value)
+        check_numbers(self)
 
 
 class Ppo:
@@ -84,7 +74,7 @@ class Ppo:
             raise ValueError(
                 f"scenario must list 1 to envs={s.envs} scenarios, not {len(scenarios)}"
             )
-        sources = [_split(make_source(one, {}), s.validation_networks) for one in scenarios]
+        sources = [split(make_source(one, {}), s.validation_networks) for one in scenarios]
         scenarios = [one if isinstance(one, Scenario) else one[0] for one, _ in sources]
         env_id = None if env_id is None else sequential_id(env_id)
         label, self.teacher = (
@@ -112,7 +102,11 @@ class Ppo:
         self.stretch = self.round_up(max(longest * s.envs, s.checkpoint_steps))
         self.title = ", ".join(source.name for source, _ in sources)
         self.settings = asdict(s) | {"env_id": env_id, "imitate": label, **chosen}
-        self.settings["scenario"] = [_describe(*pair) for pair in sources]
+        self.settings["scenario"] = [describe_split(*pair) for pair in sources]
+
+    @classmethod
+    def default_steps(cls, env_id: str | None) -> int:
+        return cls.DEFAULT_STEPS
 
     def round_up(self, steps: int) -> int:
         return math.ceil(steps / (self.s.rollout * self.s.envs)) * self.s.rollout * self.s.envs
@@ -151,21 +145,6 @@ class _Progress(BaseCallback):
     def _on_step(self) -> bool:
         self.advance(self.training_env.num_envs)
         return True
-
-
-def _split(source: Source, most: int) -> tuple[Source, Source]:
-    """What to train on, and what to validate on. A scenario has other seeds for that."""
-    return (source, source) if isinstance(source, Scenario) else source.split(most)
-
-
-def _describe(source: Source, held_out: Source) -> dict[str, Any]:
-    if isinstance(source, Scenario) or isinstance(held_out, Scenario):
-        return describe(cast(Scenario, source))
-    kept = held_out.describe()
-    warnings.warn(
-        f"keeping {kept['networks']} of {source.name} apart, for validation", stacklevel=4
-    )
-    return source.describe() | {"validation": kept}
 
 
 def _make_model(env: Mixture, s: Settings, steps: int, logger: Logger) -> MaskablePPO:

@@ -1,15 +1,19 @@
-"""Scoring a policy against SortingHat on validation networks."""
+"""Scoring a policy against the expert on validation networks."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any, cast
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, Protocol, cast
 
 import gymnasium
 import numpy as np
 
 from hetnet_agents.learning.curve import Point, measure
-from hetnet_agents.learning.sequential.scorer import Scorer
 from hetnet_agents.seeds import VALIDATION_SEED
-from hetnet_gym.toolkit import GivenNetworks, HetNetVectorEnv
+from hetnet_gym.toolkit import Bools, GivenNetworks, HetNetVectorEnv, Observation, Scheduling
+
+
+class Policy(Protocol):
+    def act(self, observation: Observation, masks: Bools, /) -> Any:
+        """The actions for a batch."""
 
 
 class Validation:
@@ -21,23 +25,31 @@ class Validation:
             source = arguments["scenario"]
             count = len(source) if isinstance(source, GivenNetworks) else networks
             self.envs.append(cast(HetNetVectorEnv, gymnasium.make_vec(env_id, count, **arguments)))
-        experts = []
-        for env in self.envs:
-            env.reset(seed=VALIDATION_SEED)
-            for network, expert in zip(env.networks, env.experts, strict=True):
-                experts.append((expert.objective, network.weight @ network.demand or 1.0))
-        self.expert_objective, self.scale = np.array(experts).T
+        self.expert_objective, self.scale = np.concatenate(list(map(_expert, self.envs)), axis=1)
 
-    def measure(self, scorer: Scorer, steps: int) -> Point:
+    def measure(self, policy: Policy, steps: int) -> Point:
         """Play one episode on every network, always taking the choice of highest score."""
-        objective = np.concatenate([_play(env, scorer) for env in self.envs])
+        objective = np.concatenate([_play(env, policy.act) for env in self.envs])
         returns = (self.expert_objective - objective) / self.scale
         return measure(steps, returns, objective, self.expert_objective)
 
 
-def _play(env: HetNetVectorEnv, scorer: Scorer) -> Any:
-    observation, _ = env.reset(seed=VALIDATION_SEED)
+def _expert(env: HetNetVectorEnv) -> tuple[Any, Any]:
+    """The expert's objectives, and the lead in those that gives a return of 1."""
+    env.reset(seed=VALIDATION_SEED)
+    if isinstance(course := env.engine.course, Scheduling):
+        return _play(env, lambda *_: env.expert_action()), env.engine.episodes[
+            "scale"
+        ] / course.horizon
+    scale = [network.weight @ network.demand or 1.0 for network in env.networks]
+    return [expert.objective for expert in env.experts], scale
+
+
+def _play(env: HetNetVectorEnv, act: Callable[[Observation, Bools], Any]) -> Any:
+    """The last objectives, or the mean costs."""
+    (observation, _), costs = env.reset(seed=VALIDATION_SEED), []
     while True:
-        observation, _, over, _, info = env.step(scorer.act(observation, env.action_masks()))
-        if over.all():
-            return info["objective"]
+        observation, _, ended, truncated, info = env.step(act(observation, env.action_masks()))
+        costs.append(info.get("cost", 0.0))
+        if ended.all() or truncated.all():
+            return info["objective"] if ended.all() else np.mean(costs, axis=0)

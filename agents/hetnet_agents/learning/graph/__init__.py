@@ -1,0 +1,1 @@
+"""A policy that passes messages along the gains, and reads measurements alone."""

@@ -1,0 +1,61 @@
+"""The graph network in PyTorch."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import torch
+from torch import Tensor, nn
+
+from hetnet_agents.learning.graph.network import (
+    LOUDEST,
+    MESSAGE,
+    SQUASH,
+    GraphNetwork,
+    score_options,
+    shapes,
+)
+from hetnet_agents.learning.graph.reading import Options, read
+from hetnet_gym.toolkit import Bools, integer
+
+# The first weights are normal, over the root of their inputs' number, and times these.
+_GAINS = {"embed": 2.0, "send": 0.5, "update": 0.5, "reach": 2.0, "slot": 0.3, "cell": 0.3}
+
+
+class GraphModule(nn.Module):
+    def __init__(self, width: int, layers: int, optimism: float = 0.0) -> None:
+        super().__init__()
+        for name, shape in shapes(integer("width", width), integer("layers", layers)).items():
+            if name == "optimism":
+                self.register_buffer(name, torch.tensor(float(optimism)))
+                continue
+            gain = _GAINS.get(name, 1.0) / shape[-2] ** 0.5 if len(shape) > 1 else 0.1 / width**0.5
+            first = torch.zeros(shape) if name.endswith("bias") else gain * torch.randn(shape)
+            self.register_parameter(name, nn.Parameter(first))
+
+    def network(self, **record: Any) -> GraphNetwork:
+        weights = {name: w.detach().cpu().numpy().copy() for name, w in self.state_dict().items()}
+        return GraphNetwork(weights, record)
+
+    def forward(
+        self, observation: Mapping[str, Any], masks: Bools | None = None, features: str = "measured"
+    ) -> tuple[Tensor, Tensor, Tensor | None]:
+        """The nodes' states, and then what `GraphNetwork.outputs` gives, unmasked."""
+        w = self.state_dict(keep_vars=True)
+        graph, options = read(observation, masks, features)
+        nodes, senders, strengths = (torch.as_tensor(a, device=w["embed"].device) for a in graph)
+        size, n, kinds, _ = senders.shape
+        edges = nodes.new_zeros(size, kinds, n, n)
+        edges.scatter_add_(3, senders.transpose(1, 2).long(), strengths.transpose(1, 2))
+        states = nodes @ w["embed"] + w["embed_bias"]
+        for t in range(len(w["send"])):
+            sent = (states @ w["send"][t] + w["send_bias"][t]).clamp(-LOUDEST, LOUDEST).exp()
+            totals = edges @ sent.view(size, n, kinds, MESSAGE).transpose(1, 2)
+            seen = torch.cat(
+                [states, SQUASH * (1 + totals).log().transpose(1, 2).flatten(2)], dim=2
+            )
+            states = states + (seen @ w["mix"][t] + w["mix_bias"][t]).relu() @ w["update"][t]
+        if options is None:
+            return states, states @ w["level"], None
+        tensors: Any = [torch.as_tensor(array, device=nodes.device) for array in options]
+        scores = score_options(w, states, Options(*tensors))
+        return states, scores.flatten(1), tensors[0].flatten(1)

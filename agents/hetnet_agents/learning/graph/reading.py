@@ -1,0 +1,268 @@
+"""From observations to graphs. A node is a user, with the cell and subchannel that it has now."""
+
+import math
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hetnet_gym.toolkit import TRACKS, Bools, Floats32, Ints
+from hetnet_gym.toolkit.compiled import Record, Records, kernel, procedure, record_type, subroutine
+
+MOST_EDGES = 128  # of one kind at a node. Around an acting user, it is also the most nodes.
+SHORTLIST = 5  # the cells that an acting user considers
+HEARD, CAUSED, MATES = KINDS = range(3)
+
+# Levels are in units of 50 dB.
+NODE_FEATURES = (
+    "gain",  # from its cell
+    "best_gain",  # from any
+    "heard",
+    "power",
+    "power_level",
+    "on",
+    "demand",
+    "weight",
+    "rate",
+    "met",
+    "max_power",  # this and the next two are its cell's
+    "power_use",
+    "backhaul_use",
+    "buffer",
+    "progress",
+    "acting",
+    "gain_to_acting",  # from its cell
+    "gain_from_acting",  # from the acting user's cell
+    "shares_channel",  # with the acting user
+    "shares_cell",
+)
+NODE = record_type([(name, "f4") for name in NODE_FEATURES])
+ROW_FEATURES = TRACKS["measured"]
+ROW = record_type([(name, "f4") for name in ROW_FEATURES])
+# Between a shortlisted cell and a node.
+REACH_FEATURES = ("gain", "gain_to_acting", "serves")
+REACH = record_type([(name, "f4") for name in REACH_FEATURES])
+
+_USER_KEYS = ("demand", "slack", "weight", "power", "cell", "channel", "mark")
+_CELL_KEYS = ("max_power", "power_use", "backhaul_use", "channel_use")
+_USER, _CELL = (record_type([(key, "f4") for key in keys]) for keys in (_USER_KEYS, _CELL_KEYS))
+_MEASURED = [TRACKS["guided"].index(name) for name in ROW_FEATURES]
+
+
+class Graph(NamedTuple):
+    """B graphs of n nodes. An acting user is node 0."""
+
+    nodes: Floats32  # (B, n, NODE_FEATURES)
+    senders: Any  # (B, n, KINDS, edges)
+    strengths: Floats32  # the same; 0 past a node's last edge
+
+
+class Options(NamedTuple):
+    """An acting user's choices at S cells, on K subchannels."""
+
+    choices: Ints  # (B, S, K) the actions
+    rows: Floats32  # (B, S, K, ROW_FEATURES)
+    reach: Floats32  # (B, S, n, REACH_FEATURES)
+    sharing: Floats32  # (B, K, n) 1 where another user is on the subchannel
+    progress: Floats32  # (B,)
+
+
+def read(
+    observation: Mapping[str, Any], masks: Bools | None = None, features: str = "measured"
+) -> tuple[Graph, Options | None]:
+    """The graphs of a batch of observations, and any options. Masked cells are not shortlisted."""
+    size, n_users = observation["demand"].shape
+    sequential = "candidates" in observation
+    mark = observation["acting"] if sequential else observation.get("buffer", 0.0)
+    users = _table({**observation, "mark": mark}, _USER_KEYS, _USER)
+    cells = _table(observation, _CELL_KEYS, _CELL)
+    levels = np.require(observation["log_gain"], np.float32, ["C", "W"]).reshape(
+        *cells.shape, n_users, -1
+    )
+    progress = observation["progress"][:, 0].astype(np.float32)
+    if not sequential:
+        kept = np.arange(n_users)[None].repeat(size, axis=0)
+        return _graph(levels, cells, users, progress, kept, False), None
+    rows = observation["candidates"].reshape(size, -1, len(TRACKS[features]))
+    rows = np.array(rows[:, :, _MEASURED] if features == "guided" else rows, np.float32, order="C")
+    masks = np.ones(rows.shape[:2], np.bool_) if masks is None else np.array(masks, np.bool_)
+    by_cell = rows.reshape(size, _cells_to_choose(rows, levels), -1, rows.shape[2])
+    shape = size, min(SHORTLIST, by_cell.shape[1]), by_cell.shape[2]
+    kept = np.empty((size, min(n_users, MOST_EDGES)), np.int64)
+    choices, reach = np.empty(shape, np.int64), np.empty((*shape[:2], kept.shape[1]), REACH)
+    sharing = np.empty((size, shape[2], kept.shape[1]), np.float32)
+    allowed = np.asarray(masks.reshape(by_cell.shape[:3]).any(axis=2))
+    _shortlist(levels, cells, users, allowed, kept, choices, reach, sharing)
+    chosen = rows[np.arange(size)[:, None, None], choices]
+    options = Options(choices, chosen, _plain(reach), sharing, progress)
+    return _graph(levels, cells, users, progress, kept, True), options
+
+
+def _cells_to_choose(rows: Floats32, levels: Floats32) -> int:
+    """All cells, or 1 where only the subchannel is chosen: then all rows tell of the same cell."""
+    _, n_cells, _, layers = levels.shape
+    told = ["max_power", "power_use", "load", "slack"] + ["gain"] * (layers == 1)
+    of_cell = rows[:, :, [ROW_FEATURES.index(name) for name in told]]
+    one = layers in (1, rows.shape[1]) and (of_cell == of_cell[:, :1]).all()
+    return 1 if one or rows.shape[1] % n_cells else int(n_cells)
+
+
+def _table(observation: Mapping[str, Any], keys: tuple[str, ...], kind: Any) -> Records:
+    table = np.empty(observation[keys[0]].shape, kind)
+    for key in keys:
+        table[key] = observation[key]
+    return table
+
+
+def _plain(records: Records) -> Floats32:
+    return records.view(np.float32).reshape(*records.shape, -1)
+
+
+def _graph(
+    levels: Floats32, cells: Records, users: Records, progress: Floats32, kept: Ints, acts: bool
+) -> Graph:
+    shape = (*kept.shape, len(KINDS), min(kept.shape[1], MOST_EDGES))
+    nodes = np.zeros(kept.shape, NODE)
+    senders, strengths = np.zeros(shape, np.int32), np.zeros(shape, np.float32)
+    _connect(levels, cells, users, progress, kept, acts, nodes, senders, strengths)
+    return Graph(_plain(nodes), senders, strengths)
+
+
+@subroutine
+def _index(share: float, count: int) -> int:
+    return min(max(int(share * (count - 1) + 0.5), 0), count - 1)
+
+
+@subroutine
+def _level(levels: Floats32, i: int, j: int, user: Record) -> float:
+    """From cell i to user j, on the subchannel of `user`."""
+    return float(2.0 * levels[i, j, _index(user.channel, levels.shape[2])])
+
+
+@procedure
+def _strongest_first(values: Any) -> Ints:
+    return np.argsort(-values.astype(np.float64))
+
+
+@kernel
+def _shortlist(
+    levels: Floats32,
+    cells: Records,
+    users: Records,
+    allowed: Bools,
+    kept: Ints,
+    choices: Ints,
+    reach: Records,
+    sharing: Floats32,
+) -> None:
+    """Choose each acting user's cells, its own among them, and the users that matter most there."""
+    _, n_cells, n_users, _ = levels.shape
+    _, n_listed, n_channels = choices.shape
+    for b in range(len(levels)):
+        level, everyone, j = levels[b], users[b], 0
+        for other in range(n_users):
+            j = other if everyone[other].mark > everyone[j].mark else j
+        own, pull, near = _index(everyone[j].cell, n_cells), np.empty(n_cells), np.empty(n_users)
+        for i in range(n_cells):  # halfway between the path gain and the received power, in dB
+            pull[i] = level[i, j].max() - 0.05 * math.log10(cells[b, i].max_power + 1e-9)
+            pull[i] -= 0.0 if allowed.shape[1] > 1 and allowed[b, i] else 10.0
+        pull[own] = math.inf
+        listed = _strongest_first(pull)[:n_listed]
+        for v in range(n_users):
+            near[v] = _level(level, _index(everyone[v].cell, n_cells), j, everyone[v])
+            for i in listed:
+                near[v] = max(near[v], _level(level, i, v, everyone[v]))
+        near[j] = math.inf
+        for a, v in enumerate(_strongest_first(near)[: kept.shape[1]]):
+            kept[b, a], user = v, everyone[v]
+            for s, i in enumerate(listed):
+                edge = reach[b, s, a]
+                edge.gain, edge.gain_to_acting = (
+                    _level(level, i, v, user),
+                    _level(level, i, j, user),
+                )
+                edge.serves = v != j and i == _index(user.cell, n_cells)
+            for k in range(n_channels):
+                there = _index(user.channel, n_channels) == k
+                there &= n_channels > 1 or user.channel == everyone[j].channel
+                sharing[b, k, a] = v != j and there
+        for s, i in enumerate(listed):
+            for k in range(n_channels):
+                choices[b, s, k] = (i if allowed.shape[1] > 1 else 0) * n_channels + k
+
+
+@subroutine
+def _describe(level: Floats32, cell: Record, user: Record, i: int, j: int, node: Record) -> None:
+    node.gain, node.best_gain = _level(level, i, j, user), -2.0
+    for other in range(len(level)):
+        node.best_gain = max(node.best_gain, _level(level, other, j, user))
+    node.power, node.power_level = user.power, 0.2 * math.log10(user.power + 1e-6)
+    node.demand, node.weight, node.rate = user.demand, user.weight, user.demand - user.slack
+    node.on, node.met = user.power > 0.0, node.rate / (user.demand + 1e-9)
+    node.max_power, node.power_use = cell.max_power, cell.power_use
+    node.backhaul_use = cell.backhaul_use
+
+
+@procedure
+def _keep_edges(found: Floats32, senders: Any, strengths: Floats32) -> None:
+    """List the nodes with a strength in `found`; if they are too many, the strongest."""
+    if len(found) > len(senders):
+        for e, other in enumerate(_strongest_first(found)[: len(senders)]):
+            senders[e], strengths[e] = other, found[other]
+        return
+    count = 0
+    for other in range(len(found)):
+        if found[other] > 0.0:
+            senders[count], strengths[count] = other, found[other]
+            count += 1
+
+
+@kernel
+def _connect(
+    levels: Floats32,
+    cells: Records,
+    users: Records,
+    progress: Floats32,
+    kept: Ints,
+    acts: bool,
+    nodes: Records,
+    senders: Any,
+    strengths: Floats32,
+) -> None:
+    """A node's edges: the SNRs that it hears, those that it causes over what is heard there, and
+    the other users of its cell."""
+    n = kept.shape[1]
+    cell, noise, found = np.empty(n, np.int64), np.empty(n), np.empty(n, np.float32)
+    snr = np.empty((n, levels.shape[1]), np.float32)
+    for b in range(len(kept)):
+        level, first, interferes = levels[b], users[b, kept[b, 0]], False
+        for i in range(levels.shape[1]):
+            interferes |= cells[b, i].channel_use > 0.0
+        for a in range(n):
+            cell[a] = _index(users[b, kept[b, a]].cell, levels.shape[1])
+        for a in range(n):
+            j, node, user = kept[b, a], nodes[b, a], users[b, kept[b, a]]
+            _describe(level, cells[b, cell[a]], user, cell[a], j, node)
+            node.progress, noise[a] = 0.0 if acts else progress[b], 1.0
+            for c in range(n):
+                other, found[c] = users[b, kept[b, c]], 0.0
+                if interferes and c != a and other.channel == user.channel:
+                    found[c] = math.exp(np.float32(math.log(1e5) * _level(level, cell[c], j, user)))
+                    snr[a, cell[c]], noise[a] = found[c], noise[a] + found[c] * other.power
+            _keep_edges(found, senders[b, a, HEARD], strengths[b, a, HEARD])
+            node.heard = 0.2 * math.log10(noise[a])
+            node.acting, node.buffer = acts and a == 0, 0.0 if acts else user.mark
+            if acts:
+                node.gain_to_acting = _level(level, cell[a], kept[b, 0], user)
+                node.gain_from_acting = _level(level, cell[0], j, user)
+                node.shares_channel = user.channel == first.channel
+                node.shares_cell = cell[a] == cell[0]
+        for a in range(n):
+            channel = users[b, kept[b, a]].channel
+            for c in range(n):
+                hears = interferes and c != a and users[b, kept[b, c]].channel == channel
+                found[c] = snr[c, cell[a]] / noise[c] if hears else 0.0
+            _keep_edges(found, senders[b, a, CAUSED], strengths[b, a, CAUSED])
+            for c in range(n):
+                found[c] = 1.0 + 1e-3 * nodes[b, c].gain if c != a and cell[c] == cell[a] else 0.0
+            _keep_edges(found, senders[b, a, MATES], strengths[b, a, MATES])

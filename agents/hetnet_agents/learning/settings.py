@@ -1,0 +1,38 @@
+"""What the methods of training share: checking their settings, and keeping networks apart."""
+
+import warnings
+from typing import Any, cast
+
+from hetnet_gym import Scenario
+from hetnet_gym.scenarios import describe
+from hetnet_gym.toolkit import GivenNetworks, Source, integer, number
+
+_LEAST = {"seed": 0, "rollout": 2, "batch_size": 2, "validation_networks": 2}
+
+
+def check_numbers(settings: Any) -> None:
+    """Check every field of a frozen dataclass, by its type and its name."""
+    for name, kind in settings.__annotations__.items():
+        value = getattr(settings, name)
+        if kind is int:
+            value = integer(name, value, _LEAST.get(name, 1))
+        else:
+            value = number(name, value, positive=name == "learning_rate")
+        if name in ("discount", "gae_lambda") and value > 1:
+            raise ValueError(f"{name} must be at most 1, not {value}")
+        object.__setattr__(settings, name, value)
+
+
+def split(source: Source, most: int) -> tuple[Source, Source]:
+    """What to train on, and what to validate on. A scenario has other seeds for that."""
+    return (source, source) if isinstance(source, Scenario) else source.split(most)
+
+
+def describe_split(source: Source, held_out: object) -> dict[str, Any]:
+    if isinstance(source, Scenario) or not isinstance(held_out, GivenNetworks):
+        return describe(cast(Scenario, source))
+    kept = held_out.describe()
+    warnings.warn(
+        f"keeping {kept['networks']} of {source.name} apart, for validation", stacklevel=4
+    )
+    return source.describe() | {"validation": kept}
