@@ -33,7 +33,7 @@ def tiny(seed, n_cells=3, n_users=5, n_channels=None):
 
 
 def brute_force(network):
-    pairings = itertools.product(range(network.n_cells), repeat=network.n_users)
+    pairings = itertools.product(*map(np.flatnonzero, network.allowed_cells.T))
     return min(allocate_power(network, cell).objective for cell in pairings)
 
 
@@ -47,6 +47,23 @@ def test_optimum_equals_brute_force(seed, poor_start, monkeypatch):
     assert solution.optimal
     assert solution.allocation.objective == pytest.approx(least, abs=4e-4)
     assert least - 4e-4 <= solution.lower_bound <= least
+
+
+@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("poor_start", [False, True])
+def test_forbidden_cells_are_neither_used_nor_counted(seed, poor_start, monkeypatch):
+    free = tiny(seed)
+    allowed = free.gain < free.gain.max(axis=0)  # all but each user's strongest
+    network = replace(free, allowed_cells=allowed)
+    if poor_start:
+        first = allowed.argmax(axis=0)
+        monkeypatch.setattr(LocalSearch, "allocate", lambda _, net: allocate_power(net, first))
+    least, solution = brute_force(network), Optimum().solve(network)
+    assert solution.optimal
+    assert allowed[solution.allocation.cell, range(5)].all()
+    assert solution.allocation.objective == pytest.approx(least, abs=4e-4)
+    assert least - 4e-4 <= lower_bound(network) <= least
+    assert least - 4e-4 <= lower_bound(replace(network, n_channels=5)) <= least
 
 
 @pytest.mark.parametrize(

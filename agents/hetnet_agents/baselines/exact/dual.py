@@ -22,7 +22,7 @@ class Pairs(NamedTuple):
     """What each of M cells could give each of N users in CDMA."""
 
     snr: Floats  # (M, N) at the cell's full power, v included; 1 where the ceiling is 0
-    ceiling: Floats  # (M, N) the highest rate
+    ceiling: Floats  # (M, N) the highest rate; 0 where the cell may not serve the user
     power_cost: Floats  # (M,) of the cell's full power
 
 
@@ -39,7 +39,7 @@ def pairs(network: Network) -> Pairs:
     max_power = network.max_power * (1 + POWER_TOLERANCE)
     snr = network.sinr_scale * (network.gain / network.noise) * max_power[:, None]
     wanted = np.minimum(network.demand, network.backhaul[:, None])
-    ceiling = np.minimum(wanted, np.log1p(snr) / LN2)
+    ceiling = np.minimum(wanted, np.log1p(snr) / LN2) * network.allowed_cells
     return Pairs(np.where(ceiling > 0, snr, 1.0), ceiling, network.power_weight * max_power)
 
 

@@ -66,7 +66,7 @@ def best_pairing(network: Network, time_limit: float) -> Solution:
     tolerance = GAP * stake + 1e-11 * float(network.weight @ network.demand)
 
     # The prices alone rule out most pairs.
-    possible = prices.bound + prices.regret <= best.objective + tolerance
+    possible = network.allowed_cells & (prices.bound + prices.regret <= best.objective + tolerance)
     possible[best.cell, np.arange(network.n_users)] = True
     if best.objective - bound > tolerance and possible.sum() <= MAX_PAIRS:
         deadline = time.monotonic() + time_limit
