@@ -34,9 +34,14 @@ class Prices(NamedTuple):
     rate: Floats  # (M, N) the pair's best rate at these prices
 
 
+def most_power(network: Network) -> Floats:
+    """(M,) all the power that `evaluate` would let pass."""
+    return network.max_power * (1 + POWER_TOLERANCE)
+
+
 def pairs(network: Network) -> Pairs:
-    """The pairs of a CDMA network, with all the power that `evaluate` would let pass."""
-    max_power = network.max_power * (1 + POWER_TOLERANCE)
+    """The pairs of a CDMA network, with each cell at its `most_power`."""
+    max_power = most_power(network)
     snr = network.sinr_scale * (network.gain / network.noise) * max_power[:, None]
     wanted = np.minimum(network.demand, network.backhaul[:, None])
     ceiling = np.minimum(wanted, np.log1p(snr) / LN2) * network.allowed_cells
