@@ -11,15 +11,19 @@ if TYPE_CHECKING:
     from hetnet_agents.evaluation.episodes import OnlineComparison
     from hetnet_agents.evaluation.networks import Comparison
     from hetnet_agents.evaluation.run import compare, compare_online
+    from hetnet_agents.evaluation.schedules import SchedulingComparison
+    from hetnet_agents.learning.graph.policy import GraphPolicy as GraphPolicy
     from hetnet_agents.learning.policy import CandidatePolicy as CandidatePolicy
     from hetnet_agents.registry import make_agent, make_online_agent
 
-# SB3VecEnv and CandidatePolicy are public too, but need PyTorch, which `import *` must not.
+# SB3VecEnv and the two policies are public too, but need PyTorch, which `import *` must not.
 __all__ = [
     "Comparison",
     "ExpertPolicy",
     "OnlineComparison",
     "PolicyAgent",
+    "SchedulingComparison",
+    "benchmark",
     "compare",
     "compare_online",
     "lower_bound",
@@ -31,6 +35,8 @@ _MODULES = {
     "CandidatePolicy": "learning.policy",
     "Comparison": "evaluation.networks",
     "ExpertPolicy": "adapters.expert_policy",
+    "GraphPolicy": "learning.graph.policy",
+    "SchedulingComparison": "evaluation.schedules",
     "OnlineComparison": "evaluation.episodes",
     "PolicyAgent": "adapters.policy_agent",
     "SB3VecEnv": "adapters.vec_env",
@@ -43,6 +49,8 @@ _MODULES = {
 
 
 def __getattr__(name: str) -> Any:
+    if name == "benchmark":
+        return import_module(f"{__name__}.{name}")
     if name not in _MODULES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     try:

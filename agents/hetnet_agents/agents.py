@@ -3,7 +3,7 @@
 from typing import Any, Protocol
 
 from hetnet_gym import Allocation, Network, evaluate
-from hetnet_gym.toolkit import HetNetEnv, Observation
+from hetnet_gym.toolkit import Bools, HetNetEnv, Observation
 
 
 class Agent(Protocol):
@@ -20,6 +20,13 @@ class OnlineAgent(Protocol):
 
     def act(self, observation: Observation) -> Any:
         """The action for this step."""
+
+
+class Policy(Protocol):
+    """Acts on observations and masks alone."""
+
+    def act(self, observation: Observation, masks: Bools, /) -> Any:
+        """The actions for a batch."""
 
 
 def checked_allocation(network: Network, claimed: object) -> Allocation:

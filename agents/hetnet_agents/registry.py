@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from pkgutil import resolve_name
 from typing import Any
 
-from hetnet_agents.adapters.ids import ONLINE, STATIC
+from hetnet_agents.adapters.ids import ONLINE, SCHEDULING, STATIC
 from hetnet_agents.agents import Agent, OnlineAgent
 from hetnet_agents.baselines.online import EveryStep, OnlinePolicy
 from hetnet_gym.toolkit import integer, one_of
@@ -19,11 +19,17 @@ AGENTS = {
         "random-channels": "baselines.rules:RandomChannels",
         "gp": "baselines.gp:GeometricProgram",
         "wmmse": "baselines.wmmse:Wmmse",
+        "fp": "baselines.wmmse:FractionalProgram",
+        "full-power": "baselines.rules:FullPower",
+        "random-power": "baselines.rules:RandomPower",
         "sortinghat": "baselines.rules:SortingHat",
         "sortinghat-cccp": "baselines.rules:ConicSortingHat",
         "sortinghat-printed": "baselines.printed:PrintedSortingHat",
         "sortinghat-distributed": "baselines.distributed:DistributedSortingHat",
         "learned": "learning.sequential.agent:Learned",
+        "learned-graph": "learning.graph.agent:LearnedGraph",
+        "learned-power": "learning.graph.agent:LearnedPower",
+        "greedy": "learning.sequential.greedy:Greedy",
         "local-search": "baselines.search:LocalSearch",
         "optimum": "baselines.exact.optimum:Optimum",
     },
@@ -33,17 +39,25 @@ AGENTS = {
         "sortinghat": "baselines.online:Expert",
         "learned": "learning.online.agent:Learned",
     },
+    SCHEDULING: {
+        "equal": "baselines.priorities:Equal",
+        "rule": "baselines.priorities:Rule",
+        "max-weight": "baselines.priorities:MaxWeight",
+        "learned": "learning.graph.agent:LearnedPriorities",
+    },
 }
+EXPERTS = {STATIC: "sortinghat", ONLINE: "sortinghat", SCHEDULING: "rule"}
 # What a comparison runs unless told otherwise: those that are quick and need no PyTorch.
 QUICK_AGENTS = {
     STATIC: ("random", "nearest", "biased", "sortinghat", "learned"),
     ONLINE: ("random", "stay", "nearest", "hysteresis", "sortinghat", "learned"),
 }
+POWER_AGENTS = ("random-power", "full-power", "wmmse", "fp", "learned-power")  # the same for powers
 
 
 def named_agents(kind: str) -> dict[str, str]:
     """Every static agent plays online too, with a prefix where its name is taken."""
-    own, static = AGENTS[kind], {} if kind == STATIC else AGENTS[STATIC]
+    own, static = AGENTS[kind], AGENTS[STATIC] if kind == ONLINE else {}
     return own | {f"static-{name}" if name in own else name: at for name, at in static.items()}
 
 
@@ -51,6 +65,8 @@ def make(kind: str, name: str, shared: Mapping[str, Any], /, **options: Any) -> 
     """The agent of that name for a kind of task. It gets those `shared` options that it takes."""
     known = named_agents(kind)
     for other in AGENTS if name not in known else ():
+        if name in AGENTS[other] and kind == SCHEDULING:
+            raise ValueError(f"{name} sets no priorities: choose from {', '.join(known)}")
         if name in AGENTS[other]:
             raise ValueError(f"{name} is for compare_online, or hetnet compare --env {other}")
     build = resolve_name(f"hetnet_agents.{known[one_of('agent', name, known)]}")
@@ -72,8 +88,9 @@ def make_agent(name: str, seed: int = 0, **options: Any) -> Agent:
 
 
 def make_online_agent(name: str, seed: int = 0, **options: Any) -> OnlineAgent:
-    """The same for `hetnet/Online-v0`. Only static agents draw from `seed`."""
-    agent: OnlineAgent = make(ONLINE, name, {"seed": seed}, **options)
+    """The same for `Online-v0` and `Scheduling-v0`. Only static agents draw from `seed`."""
+    kind = SCHEDULING if name in [*AGENTS[SCHEDULING].keys() - AGENTS[ONLINE]] else ONLINE
+    agent: OnlineAgent = make(kind, name, {"seed": seed}, **options)
     return agent
 
 
@@ -88,6 +105,8 @@ def as_agent(kind: str, given: Any, shared: Mapping[str, Any]) -> Any:
             return given
         if online:
             raise ValueError(f"an online agent is for compare_online, or compare --env {ONLINE}")
+        if static and kind == SCHEDULING:
+            raise ValueError(f"the action of {kind} is priorities, and an allocation gives none")
         if static:
             return EveryStep(given)
         if kind != STATIC and callable(getattr(given, "predict", given)):

@@ -166,6 +166,10 @@ class Engine:
         self.started = False
         given = None if network is None else GivenNetworks("given", [network], range(1))
         self.course.load(self, rows, seeds, [given or self.sources[b] for b in rows.tolist()])
+        self.begin(rows)
+
+    def begin(self, rows: Ints) -> None:
+        """Start the episodes in `rows`, once their networks and any given assignment are loaded."""
         self.actions.start(self.tables, self.links, rows)
         self.solve()
         self.course.open(self, rows)

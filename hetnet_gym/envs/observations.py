@@ -76,6 +76,10 @@ class Observer:
     def view(self, key: str) -> Floats32:
         return self.buffer[self.slices[key]].reshape(self.size, -1)
 
+    def views(self) -> Observation:
+        """All observations, as the next step will overwrite them."""
+        return {key: self.view(key) for key in self.slices}
+
     def single(self) -> Observation:
         """A copy of the observation, for a batch of one."""
         buffer = self.buffer.copy()

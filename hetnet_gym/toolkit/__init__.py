@@ -12,11 +12,13 @@ from hetnet_gym.envs.arguments import APPLIES_TO, make_engine, make_source
 from hetnet_gym.envs.candidates import FEATURES, N_FEATURES, TRACKS
 from hetnet_gym.envs.engine import Engine, Source, SourceLike, example
 from hetnet_gym.envs.faces import Face
+from hetnet_gym.envs.moving import Moving
 from hetnet_gym.envs.observations import RATE_UNIT, Observation
+from hetnet_gym.envs.ranking import RANKED_FORMS, Ranking
 from hetnet_gym.envs.scheduling import Scheduling
 from hetnet_gym.envs.single import HetNetEnv
 from hetnet_gym.envs.vector import HetNetVectorEnv
-from hetnet_gym.model.allocation import POWER_TOLERANCE, checked_links
+from hetnet_gym.model.allocation import POWER_TOLERANCE, checked_links, read_allocation
 from hetnet_gym.model.network import require_network, tables_of
 from hetnet_gym.model.rates import LN2
 from hetnet_gym.model.tables import Bools, Floats, Floats32, Ints

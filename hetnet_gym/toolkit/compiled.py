@@ -1,8 +1,16 @@
 """For agents with compiled code of their own: the decorators, the plain arrays and the formulas."""
 
 from hetnet_gym._jit import kernel, procedure, record_type, subroutine
-from hetnet_gym.model.rates import capacity, group, layer, members, score_powers
-from hetnet_gym.model.tables import LINK, SCORE, Record, Records, Tables
+from hetnet_gym.model.rates import (
+    capacity,
+    deliver_all,
+    group,
+    layer,
+    members,
+    score_powers,
+    total_up,
+)
+from hetnet_gym.model.tables import LINK, SCORE, Record, Records, Solved, Tables
 from hetnet_gym.solvers.fast.moves import move_powers
 from hetnet_gym.solvers.native.cdma import solve_cdma
 from hetnet_gym.solvers.native.ofdma import FIRST_BARRIER, find_powers

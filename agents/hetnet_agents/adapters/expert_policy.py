@@ -34,7 +34,7 @@ class ExpertPolicy:
         episode_start: Any = None,
         deterministic: bool = True,
         action_masks: Any = None,
-    ) -> tuple[NDArray[np.int64], None]:
+    ) -> tuple[NDArray[Any], None]:
         """The expert's action in the environment's present state, and no recurrent state."""
         env = self.env
         if isinstance(env, Env):
@@ -44,7 +44,9 @@ class ExpertPolicy:
             return action[None] if batched else action, None
         if not isinstance(env, VectorEnv):
             return np.array(env.env_method("expert_action")), None
-        vector: Any = env.unwrapped
+        vector: Any = env
+        while vector is not env.unwrapped and not hasattr(vector, "expert_action"):
+            vector = vector.env
         native = hasattr(vector, "expert_action")
         return np.array(vector.expert_action() if native else vector.call("expert_action")), None
 

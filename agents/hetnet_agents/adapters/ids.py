@@ -3,7 +3,7 @@
 import gymnasium
 from gymnasium.envs.registration import EnvSpec
 
-from hetnet_gym.toolkit import one_of
+from hetnet_gym.toolkit import Scheduling, one_of
 
 STATIC, ONLINE, SCHEDULING = "static", "hetnet/Online-v0", "hetnet/Scheduling-v0"
 POWER = "hetnet/Power-v0"
@@ -20,3 +20,9 @@ def find_spec(env_id: str) -> EnvSpec:
 def kind_of(env_id: str | None) -> str:
     """The kind of task that an id poses. It decides which agents, comparison and training apply."""
     return name if env_id and (name := find_spec(env_id).id) in (ONLINE, SCHEDULING) else STATIC
+
+
+def env_id_of(env: object) -> str:
+    """The id of an environment whose world moves."""
+    engine = getattr(getattr(env, "unwrapped", None), "engine", None)
+    return SCHEDULING if engine and isinstance(engine.course, Scheduling) else ONLINE

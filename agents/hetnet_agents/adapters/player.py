@@ -9,7 +9,7 @@ import numpy as np
 from gymnasium import spaces
 
 from hetnet_gym import Network
-from hetnet_gym.toolkit import HetNetEnv
+from hetnet_gym.toolkit import TRACKS
 
 
 class Model(NamedTuple):
@@ -37,7 +37,24 @@ class Player:
         self.policy, self._normalizer = model
         self._takes = _parameters(getattr(self.policy, "predict", self.policy))
 
-    def _act(self, env: HetNetEnv, observation: Any, state: Any, first: bool) -> tuple[Any, Any]:
+    def trained_features(self, env: Any) -> str | None:
+        """The `features` of a sequential `env` that the policy's own spaces tell of, if they do."""
+        trained = getattr(self.policy, "observation_space", None)
+        actions = getattr(self.policy, "action_space", None)
+        if trained is None or not isinstance(actions, spaces.Discrete):
+            return None
+        if isinstance(trained, spaces.Dict):
+            widths = (
+                [spaces.flatdim(trained["candidates"])] if "candidates" in trained.spaces else []
+            )
+        else:  # flattened, or else ranked
+            others = (part for key, part in env.observation_space.items() if key != "candidates")
+            size = spaces.flatdim(trained)
+            widths = [size - sum(map(spaces.flatdim, others)), size]
+        by_width = {len(names) * int(actions.n): track for track, names in TRACKS.items()}
+        return next((by_width[width] for width in widths if width in by_width), None)
+
+    def _act(self, env: Any, observation: Any, state: Any, first: bool) -> tuple[Any, Any]:
         trained = getattr(self.policy, "observation_space", None)
         if isinstance(trained, spaces.Box):
             observation = spaces.flatten(env.observation_space, observation)
@@ -53,7 +70,7 @@ class Player:
         action, state = self.policy.predict(observation, **taken, **masks)
         return action, state
 
-    def _check_fit(self, env: HetNetEnv, env_id: str, network: Network, advice: str = "") -> None:
+    def _check_fit(self, env: Any, env_id: str, network: Network, advice: str = "") -> None:
         """Refuse a policy that was trained on other spaces than the environment's."""
         channels = f"{network.n_channels} subchannels" if network.n_channels else "CDMA"
         size = f"{network.n_cells} cells, {network.n_users} users, {channels}"
@@ -107,4 +124,4 @@ def _parameters(function: Any) -> frozenset[str]:
 def _choices(space: Any) -> str:
     if isinstance(space, spaces.MultiDiscrete):
         return f"{space.nvec.max()} choices for each of {space.nvec.size} users"
-    return f"{spaces.flatdim(space)} choices"
+    return f"{spaces.flatdim(space)} {'levels' if isinstance(space, spaces.Box) else 'choices'}"

@@ -1,13 +1,15 @@
 """An agent made of a policy that plays an environment."""
 
-from typing import Any, cast
+from typing import Any
 
 import gymnasium
+from gymnasium import spaces
 
 from hetnet_agents.adapters.ids import STATIC, find_spec, kind_of
 from hetnet_agents.adapters.player import Player
 from hetnet_gym import Allocation, Network
-from hetnet_gym.toolkit import SOLVERS, HetNetEnv, integer, one_of, require_network
+from hetnet_gym.toolkit import SOLVERS, TRACKS, integer, one_of, require_network
+from hetnet_gym.wrappers import Ranked
 
 
 class PolicyAgent(Player):
@@ -21,10 +23,21 @@ class PolicyAgent(Player):
         env_id: The environment that the policy was made for.
         rounds: The episode's rounds, if not the environment's default.
         solver: The solver of the power step.
+        features: "guided" or "measured". A model's own spaces say which; a function gets "guided".
+        ranked: The `cells` of the wrapper `Ranked`, to play behind it. A model's say that too.
+        power_range_db: As for the environment, where the action is power.
     """
 
     def __init__(
-        self, policy: Any, env_id: str, *, rounds: int | None = None, solver: str = "native"
+        self,
+        policy: Any,
+        env_id: str,
+        *,
+        rounds: int | None = None,
+        solver: str = "native",
+        features: str | None = None,
+        ranked: int | None = None,
+        power_range_db: float | None = None,
     ) -> None:
         spec = find_spec(env_id)
         if kind_of(env_id) != STATIC:
@@ -36,7 +49,11 @@ class PolicyAgent(Player):
         self._settings: dict[str, Any] = {"solver": one_of("solver", solver, SOLVERS)}
         if rounds is not None:
             self._settings["rounds"] = integer("rounds", rounds)
-        self._envs: dict[tuple[object, ...], HetNetEnv] = {}
+        if power_range_db is not None:
+            self._settings["power_range_db"] = power_range_db
+        self.features = None if features is None else one_of("features", features, TRACKS)
+        self.ranked = None if ranked is None else integer("ranked", ranked)
+        self._envs: dict[tuple[object, ...], Any] = {}
 
     def allocate(self, network: Network) -> Allocation:
         require_network(network)
@@ -47,18 +64,42 @@ class PolicyAgent(Player):
             action, state = self._act(env, observation, state, first)
             observation, _, over, _, _ = env.step(action)
             first = False
-        return env.allocation
+        allocation: Allocation = env.unwrapped.allocation
+        return allocation
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_envs": {}}
 
-    def _env_for(self, network: Network) -> HetNetEnv:
+    def track_on(self, network: Network) -> str:
+        """The features that it is shown there. Only candidates can be guided."""
+        engine = self._env_for(network).unwrapped.engine
+        return str(engine.observer.features) if engine.actions.sequential else "measured"
+
+    def _env_for(self, network: Network) -> Any:
         """An environment of the network's size. Only the last one is kept."""
         size = network.gain.shape, network.n_channels
         if size not in self._envs:
-            made = gymnasium.make(self.env_id, scenario=network, baseline=None, **self._settings)
-            env = cast(HetNetEnv, made.unwrapped)
+            env = self._make(network, self.features or "guided")
+            if self.features is None and self.trained_features(env) == "measured":
+                env = self._make(network, "measured")
+            if cells := self.ranked or self._trained_cells(env):
+                env = Ranked(env, cells)
             if not getattr(self.policy, "any_size", False):
-                self._check_fit(env, self.env_id, network, ". CandidatePolicy plays any size")
+                advice = ". CandidatePolicy and GraphPolicy play any size"
+                self._check_fit(env, self.env_id, network, advice)
             self._envs = {size: env}
         return self._envs[size]
+
+    def _make(self, network: Network, features: str) -> Any:
+        settings: Any = self._settings | {"features": features, "baseline": None}
+        return gymnasium.make(self.env_id, scenario=network, **settings).unwrapped
+
+    def _trained_cells(self, env: Any) -> int:
+        """The `cells` of a model that reads one row for each of its actions, and otherwise 0."""
+        trained, actions = getattr(self.policy, "observation_space", None), env.engine.actions
+        if not (actions.sequential and isinstance(trained, spaces.Box)):
+            return 0
+        rows, rest = divmod(spaces.flatdim(trained), len(TRACKS[env.engine.observer.features]))
+        if rest or getattr(self.policy, "action_space", None) != spaces.Discrete(rows or 1):
+            return 0
+        return int(max((rows - 1) // (actions.n_channels if actions.channels else 1), 1))

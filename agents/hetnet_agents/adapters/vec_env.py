@@ -9,10 +9,15 @@ import numpy as np
 from gymnasium.vector import AutoresetMode
 from numpy.typing import NDArray
 from stable_baselines3.common.monitor import Monitor
-from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
+from stable_baselines3.common.vec_env.base_vec_env import (
+    VecEnv,
+    VecEnvIndices,
+    VecEnvStepReturn,
+    VecEnvWrapper,
+)
 
 from hetnet_agents.adapters.ids import find_spec
-from hetnet_gym.toolkit import Face, HetNetVectorEnv, Observation, integer
+from hetnet_gym.toolkit import RANKED_FORMS, Face, HetNetVectorEnv, Observation, Ranking, integer
 
 
 class SB3VecEnv(Face, VecEnv):
@@ -114,6 +119,40 @@ class SB3VecEnv(Face, VecEnv):
         for b in rows.tolist():
             self.reset_infos[b] = infos[b]
         return observation
+
+
+class _RankedVecEnv(VecEnvWrapper):
+    """What `hetnet_gym.wrappers.Ranked` makes of a `VecEnv`."""
+
+    def __init__(self, venv: VecEnv, cells: int) -> None:
+        engine = venv.get_attr("engine", 0)[0] if venv.has_attr("engine") else None
+        self._ranking = ranking = Ranking(engine, venv.observation_space, cells)
+        super().__init__(venv, ranking.observation_space, ranking.action_space)
+
+    def reset(self) -> NDArray[Any]:
+        return self._ranking.show(self.venv.reset())
+
+    def step_async(self, actions: NDArray[Any]) -> None:
+        self.venv.step_async(self._ranking.choices(actions))
+
+    def step_wait(self) -> VecEnvStepReturn:
+        observation, rewards, dones, infos = self.venv.step_wait()
+        for b in np.flatnonzero(dones):
+            last = infos[b]["terminal_observation"]
+            infos[b]["terminal_observation"] = self._ranking.show_final(last)
+        return self._ranking.show(observation), rewards, dones, infos
+
+    def env_method(
+        self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any
+    ) -> list[Any]:
+        translated = {"action_masks": self._ranking.masks, "expert_action": self._ranking.picks}
+        if method_name not in translated:
+            return self.venv.env_method(method_name, *args, indices=indices, **kwargs)
+        rows = translated[method_name](self.venv.env_method(method_name))
+        return [rows[b] for b in self._get_indices(indices)]
+
+
+RANKED_FORMS[VecEnv] = _RankedVecEnv
 
 
 def _by_row(columns: dict[str, NDArray[Any]]) -> list[dict[str, Any]]:

@@ -1,17 +1,18 @@
 """The online baselines, and online agents made of static agents and of models."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import gymnasium
 import numpy as np
 
-from hetnet_agents.adapters.ids import ONLINE
+from hetnet_agents.adapters.ids import ONLINE, env_id_of
 from hetnet_agents.adapters.player import Player
 from hetnet_agents.adapters.reading import read_assignment, read_snr_db
 from hetnet_agents.agents import Agent, checked_allocation
 from hetnet_gym.toolkit import (
     Bools,
+    Choices,
     Floats,
     HetNetEnv,
     Ints,
@@ -35,6 +36,8 @@ class Rules:
         single = getattr(env, "unwrapped", None)
         if not isinstance(single, HetNetEnv) or not (engine := single.engine).course.moves:
             raise ValueError(f"env must be a single {ONLINE}, not {env}")
+        if not isinstance(engine.actions, Choices):
+            raise ValueError("this agent chooses cells, but the action is powers or priorities")
         cost = engine.course.settings()["handover_cost"]
         allowed, allowed_cells = (table[0].copy() for table in engine.tables[3:])
         return cls(allowed, allowed_cells, engine.ofdma, cost)
@@ -42,6 +45,8 @@ class Rules:
 
 class Stay:
     """Every user keeps the cell and subchannel that it starts with."""
+
+    track: ClassVar[str] = "measured"
 
     def start(self, env: HetNetEnv) -> None:
         self._action = env.engine.action_for(0, env.allocation)
@@ -62,7 +67,7 @@ class Expert:
 
 
 class EveryStep:
-    """A static agent, run afresh on each step's network. The environment sets the powers."""
+    """A static agent, run afresh on each step's network. The action is its part of that."""
 
     def __init__(self, agent: Agent) -> None:
         self.agent = agent
@@ -79,8 +84,10 @@ class EveryStep:
 class OnlinePolicy(Player):
     """A Stable-Baselines3 model of the online environment, or a function of the observation."""
 
+    track: ClassVar[str] = "measured"  # in a world that moves there are no candidates
+
     def start(self, env: HetNetEnv) -> None:
-        self._check_fit(env, ONLINE, env.network)
+        self._check_fit(env, env_id_of(env), env.network)
         self._env, self._state, self._first = env, None, True
 
     def act(self, observation: Observation) -> Any:
@@ -103,6 +110,8 @@ class Hysteresis:
         channel_margin_db: By how much another subchannel must be better than the present one,
             unless the user shares that with another of its cell.
     """
+
+    track: ClassVar[str] = "measured"
 
     def __init__(
         self,

@@ -1,4 +1,4 @@
-"""The simple agents, and SortingHat as an agent. All leave power to the power step."""
+"""The simple agents, and SortingHat as an agent."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from hetnet_agents.seeds import network_rng
-from hetnet_gym import Allocation, Network, allocate_power, sortinghat
+from hetnet_gym import Allocation, Network, allocate_power, evaluate, sortinghat
 from hetnet_gym.toolkit import (
     SOLVERS,
     Floats,
@@ -66,6 +66,28 @@ class RandomChannels(_Rule):
             raise ValueError("random-channels needs subchannels, and this network is CDMA")
         cell = sortinghat(network, solver=self.solver).cell
         return _with_random_channels(network, cell, self.seed, self.solver)
+
+
+@dataclass(frozen=True)
+class FullPower:
+    """The assignment of `nearest`. Each cell shares all of its power equally among its users."""
+
+    seed: int = 0
+
+    def allocate(self, network: Network) -> Allocation:
+        cell, channel = nearest_assignment(network, self.seed)
+        equal = network.max_power[cell] / np.bincount(cell)[cell]
+        return evaluate(network, cell, channel, equal * self._shares(network))
+
+    def _shares(self, network: Network) -> Floats | float:
+        return 1.0
+
+
+class RandomPower(FullPower):
+    """The same, but each user gets a uniformly random part of its share."""
+
+    def _shares(self, network: Network) -> Floats:
+        return network_rng(self.seed, network).spawn(1)[0].random(network.n_users)
 
 
 class Biased:
@@ -151,8 +173,11 @@ def random_channels(network: Network, cell: Ints, rng: np.random.Generator) -> I
 
 def nearest_assignment(network: Network, seed: int) -> tuple[Ints, Ints | None]:
     """The cells and subchannels of `nearest`."""
-    rng, cell = network_rng(seed, network), strongest_cell(network)
-    return cell, random_channels(network, cell, rng)
+    require_network(network)
+    cell = strongest_cell(network)
+    if network.n_channels in (None, 1):  # there is nothing to draw
+        return cell, None if network.n_channels is None else np.zeros_like(cell)
+    return cell, random_channels(network, cell, network_rng(seed, network))
 
 
 def _with_random_channels(network: Network, cell: Ints, seed: int, solver: str) -> Allocation:

@@ -11,6 +11,7 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperCommand, TyperGroup
 
+from hetnet_agents.cli.benchmark import benchmark
 from hetnet_agents.cli.compare import compare
 from hetnet_agents.cli.output import announce_compilation, say
 from hetnet_agents.cli.reproduce import reproduce
@@ -42,7 +43,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (compare, solve, train, reproduce):
+for command in (benchmark, compare, solve, train, reproduce):
     app.command(cls=_Command)(command)
 
 

@@ -1,21 +1,23 @@
 """`hetnet compare`."""
 
-from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
 from typer import Context, Option
 
+from hetnet_agents.cli.agents import choose_agents
 from hetnet_agents.cli.options import (
     GainChoice,
+    JobsOption,
     JsonOption,
     NetworkOption,
+    RayOption,
     ScenarioChoice,
-    choose_agents,
     refuse_count,
     with_gain_flags,
     with_scenario_flags,
+    workers,
 )
 from hetnet_agents.cli.output import check_output, print_table, progress, say
 from hetnet_agents.evaluation.saving import FORMATS, PICTURE_FORMATS
@@ -32,8 +34,8 @@ def compare(
         list[str] | None,
         Option(
             metavar="NAME|PATH",
-            help="An agent's name, NAME:OPTION=VALUE, or a trained agent's file. Repeatable; "
-            "by default the quick agents.",
+            help="A name, a trained agent's file or FILE.py:NAME, with any :OPTION=VALUE after it. "
+            "Repeatable; by default the quick agents.",
         ),
     ] = None,
     networks: Annotated[
@@ -54,16 +56,12 @@ def compare(
         str | None,
         Option(
             metavar="ID",
-            help="hetnet/Online-v0 to play its episodes; otherwise, the environment that an "
-            "--agent PATH was trained on.",
+            help="hetnet/Online-v0 or hetnet/Scheduling-v0 to play its episodes; otherwise, the "
+            "environment that an --agent PATH was trained on.",
         ),
     ] = None,
-    jobs: Annotated[
-        int | None, Option(metavar="N", help="Processes to use; -1 is one for each core.")
-    ] = None,
-    ray: Annotated[
-        str | None, Option(metavar="ADDRESS", help="Spread the work over a running Ray cluster.")
-    ] = None,
+    jobs: JobsOption = None,
+    ray: RayOption = None,
     form: Annotated[
         str | None, Option("--format", metavar="NAME", help=f"Print as {', '.join(PRINTED)}.")
     ] = None,
@@ -83,7 +81,6 @@ def compare(
     from hetnet_agents.evaluation.networks import Networks, networks_task
     from hetnet_agents.evaluation.results import as_text
     from hetnet_agents.evaluation.run import run
-    from hetnet_agents.registry import QUICK_AGENTS
     from hetnet_agents.seeds import held_out_seeds
     from hetnet_gym import make_network, sortinghat
     from hetnet_gym.toolkit import GivenNetworks, example, integer, one_of
@@ -111,20 +108,14 @@ def compare(
         cases = held_out_seeds(integer("episodes", networks), validation)
     else:
         raise ValueError(f"{kind} needs a scenario, so --network and --gains cannot go with it")
-    agents = choose_agents(kind, agent or QUICK_AGENTS[kind], seed, env, task.solver)
+    agents = choose_agents(kind, agent or task.quick_agents(), seed, env, task.solver)
 
     if jobs not in (None, 1):
         # Compiled here, once and announced, the solvers reach the workers through the cache.
         ofdma = (task.scenario or cases[0]).n_channels is not None
         sortinghat(make_network("paper-ofdma" if ofdma else "paper-cdma", 0), solver=task.solver)
-    with ExitStack() as stack:
-        if ray is not None:
-            from hetnet_agents.adapters.ray_cluster import ray_backend
-
-            stack.enter_context(ray_backend(ray))
-        advance = stack.enter_context(progress("comparing", len(cases)))
-        jobs = jobs if jobs is not None else 1 if ray is None else -1
-        comparison = run(task, agents, cases, seed, jobs, advance)
+    with workers(jobs, ray) as count, progress("comparing", len(cases)) as advance:
+        comparison = run(task, agents, cases, seed, count, advance)
 
     failures = {label: comparison.failures(label) for label in comparison.results}
     if all(len(failed) == len(comparison.expert) for failed in failures.values()):

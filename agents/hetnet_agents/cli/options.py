@@ -3,8 +3,8 @@
 import functools
 import inspect
 import tomllib
-from collections.abc import Callable, Iterable
-from contextlib import suppress
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -20,6 +20,13 @@ JsonOption = Annotated[bool, Option("--json", metavar="", help="Print JSON, and 
 EnvOption = Annotated[
     str | None,
     Option("--env", metavar="ID", help="The environment that an --agent PATH was trained on."),
+]
+JobsOption = Annotated[
+    int | None, Option("--jobs", metavar="N", help="Processes to use; -1 is one for each core.")
+]
+RayOption = Annotated[
+    str | None,
+    Option("--ray", metavar="ADDRESS", help="Spread the work over a running Ray cluster."),
 ]
 NetworkOption = Annotated[
     Path | None,
@@ -192,35 +199,16 @@ def parse_settings(settings: Iterable[str]) -> dict[str, Any]:
     return parsed
 
 
-def choose_agents(
-    kind: str, choices: Iterable[str], seed: int, env_id: str | None, solver: str
-) -> dict[str, Any]:
-    """The agents of `--agent`, each NAME, NAME:OPTION=VALUE:... or the PATH of a trained one."""
-    from hetnet_agents.adapters.ids import STATIC
-    from hetnet_agents.registry import as_agent, make, named_agents
+@contextmanager
+def workers(jobs: int | None, ray: str | None) -> Iterator[int]:
+    """Join any cluster, and give the number of processes that `--jobs` and `--ray` ask for."""
+    if ray is None:
+        yield 1 if jobs is None else jobs
+        return
+    from hetnet_agents.adapters.ray_cluster import ray_backend
 
-    agents, loaded, shared = {}, False, {"seed": seed, "solver": solver}
-    for choice in choices:
-        name, *settings = choice.split(":")
-        path = Path(choice)
-        if (
-            name not in named_agents(kind)
-            and choice
-            and (path.exists() or path.suffix or path.name != choice)
-        ):
-            from hetnet_agents.learning.loading import load_agent
-
-            if not path.exists():
-                raise ValueError(f"--agent {choice}: there is no such file or folder")
-            agents[choice], loaded = (
-                as_agent(kind, load_agent(path, env_id, solver=solver), shared),
-                True,
-            )
-        else:
-            agents[choice] = make(kind, name, shared, **parse_settings(settings))
-    if env_id is not None and kind == STATIC and not loaded:
-        raise ValueError("--env goes with --agent PATH; a named agent needs no environment")
-    return agents
+    with ray_backend(ray):
+        yield -1 if jobs is None else jobs
 
 
 def _value(text: str) -> Any:

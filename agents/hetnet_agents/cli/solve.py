@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
+from hetnet_agents.cli.agents import choose_agents
 from hetnet_agents.cli.options import (
     EnvOption,
     GainChoice,
     JsonOption,
     NetworkOption,
     ScenarioChoice,
-    choose_agents,
     with_gain_flags,
     with_scenario_flags,
 )

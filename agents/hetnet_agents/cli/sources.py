@@ -8,6 +8,7 @@ from hetnet_agents.adapters.ids import SCHEDULING, find_spec
 from hetnet_agents.cli.options import GainChoice, ScenarioChoice
 from hetnet_agents.cli.output import say
 from hetnet_agents.evaluation.episodes import Episodes
+from hetnet_agents.evaluation.run import episodes_task
 from hetnet_gym import Network, Scenario, files, make_network
 from hetnet_gym.toolkit import (
     APPLIES_TO,
@@ -41,11 +42,11 @@ def choose_source(
 
 def choose_episodes(env_id: str, choice: ScenarioChoice) -> Episodes:
     """A task of episodes. Files are read once, though the solver depends on what they hold."""
-    task = Episodes(env_id, choice.name, solver=choice.solver or "fast", **choice.overrides)
+    task = episodes_task(env_id, choice.name, solver=choice.solver or "fast", **choice.overrides)
     if env_id == SCHEDULING or (solver := choice.solver_for(task.scenario)) == task.solver:
         return task
     own = {name: value for name, value in choice.overrides.items() if name in APPLIES_TO}
-    return Episodes(env_id, task.scenario, solver=solver, **own)
+    return episodes_task(env_id, task.scenario, solver=solver, **own)
 
 
 def choose_network(

@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
+from hetnet_agents.cli.agents import choose_agents
 from hetnet_agents.cli.options import (
     GainChoice,
     JsonOption,
     ScenarioChoice,
-    choose_agents,
     parse_settings,
     with_gain_flags,
     with_scenario_flags,

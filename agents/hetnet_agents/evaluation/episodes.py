@@ -1,12 +1,13 @@
 """Agents in the episodes of a world that moves: playing, timing and scoring them."""
 
 import copy
+import itertools
 import math
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, ClassVar, cast
+from typing import Any, ClassVar, NamedTuple, cast
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from hetnet_agents.agents import OnlineAgent
 from hetnet_agents.evaluation.results import Paired, Statistic, read_numbers
 from hetnet_agents.evaluation.statistics import known
 from hetnet_agents.evaluation.tables import Column
+from hetnet_agents.registry import POWER_AGENTS, QUICK_AGENTS
 from hetnet_gym import Scenario
 from hetnet_gym.scenarios import ScenarioLike, describe
 from hetnet_gym.toolkit import Floats, HetNetEnv
@@ -43,7 +45,13 @@ class OnlineComparison(Paired[Episode]):
     """Each agent's result in each episode. `print` it for the table."""
 
     FORMAT = "hetnet-gym online comparison"
-    METRICS = ("episode_return", "objective", "throughput", "handovers", "seconds")
+    METRICS: ClassVar[tuple[str, ...]] = (
+        "episode_return",
+        "objective",
+        "throughput",
+        "handovers",
+        "seconds",
+    )
     NOUN = "episode"
 
     def differences(self, agent: str, other: str) -> Floats:
@@ -71,11 +79,12 @@ class OnlineComparison(Paired[Episode]):
             self._mean("throughput", "throughput\n(bit/s/Hz)", ".2f", "mean throughput (bit/s/Hz)"),
             self._mean("objective", "objective", ".2f"),
             self._mean("handovers", "handovers", ".2f", "handovers in a step"),
-            Statistic(
-                Column("time_ms", "time\n(ms)", ".2f"),
-                lambda agent: 1e3 * self.values(agent, "seconds"),
-            ),
+            self._time(),
         ]
+
+    def _time(self) -> Statistic:
+        column = Column("time_ms", "time\n(ms)", ".2f")
+        return Statistic(column, lambda agent: 1e3 * self.values(agent, "seconds"))
 
     def _notes(self) -> list[str]:
         return [
@@ -89,47 +98,70 @@ class OnlineComparison(Paired[Episode]):
 
 
 class Episodes:
-    """The task of playing an online environment. With no baseline, its expert plays when asked."""
+    """The task of playing the online environment. With no baseline, its expert plays when asked."""
 
     kind: ClassVar[str] = ONLINE
     comparison: ClassVar[type[OnlineComparison]] = OnlineComparison
+    failed: ClassVar[type[Episode]] = Episode
 
-    def __init__(self, env_id: str, scenario: ScenarioLike | None, **settings: Any) -> None:
-        for name in settings.keys() & {"baseline", "online", "render_mode"}:
+    def __init__(self, scenario: ScenarioLike | None, **settings: Any) -> None:
+        for name in settings.keys() & {"baseline", "online", "scheduling", "render_mode"}:
             raise ValueError(
-                f"{name} cannot be set here: agents are played against SortingHat, unseen"
+                f"{name} cannot be set here: agents are played against the expert, unseen"
             )
-        self.env = HetNetEnv(scenario, **find_spec(env_id).kwargs, baseline=None, **settings)
+        self.env = HetNetEnv(scenario, **find_spec(self.kind).kwargs, baseline=None, **settings)
         self.scenario, self.solver = cast(Scenario, self.env.scenario), self.env.engine.solver
 
     def describe(self) -> dict[str, Any]:
         engine = self.env.engine
-        return describe(self.scenario) | engine.course.settings() | {"solver": engine.solver}
+        settings = engine.course.settings() | engine.actions.settings()
+        return describe(self.scenario) | settings | {"solver": engine.solver}
+
+    def quick_agents(self) -> tuple[str, ...]:
+        powers = self.env.engine.actions.sets_powers
+        return (*POWER_AGENTS, "sortinghat") if powers else QUICK_AGENTS[ONLINE]
 
     def play(self, agents: Sequence[OnlineAgent], case: int) -> list[Episode]:
         env = copy.deepcopy(self.env)  # joblib may hand it over with read-only arrays
-        episodes = [play(agents[0], env, case)]
+        episodes = [self.episode(agents[0], env, case)]
         for agent in agents[1:]:
             try:
-                episodes.append(play(agent, env, case))
+                episodes.append(self.episode(agent, env, case))
             except Exception as error:
-                episodes.append(Episode(error=f"{type(error).__name__}: {error}"))
+                episodes.append(self.failed(error=f"{type(error).__name__}: {error}"))
         return [episode.against(episodes[0]) for episode in episodes]
 
+    @staticmethod
+    def episode(agent: OnlineAgent, env: HetNetEnv, seed: int) -> Episode:
+        return play(agent, env, seed)
 
-def play(agent: OnlineAgent, env: HetNetEnv, seed: int) -> Episode:
+
+class Step(NamedTuple):
+    action: Any
+    reward: float
+    info: dict[str, Any]
+    seconds: float  # of `act`
+
+
+def steps(agent: OnlineAgent, env: HetNetEnv, seed: int) -> Iterator[Step]:
+    """Play one episode."""
     observation, _ = env.reset(seed=seed)
     agent.start(env)
-    steps: list[tuple[float, ...]] = []
-    over = False
-    while not over:
+    for count in itertools.count():
         started = time.perf_counter()
         action = agent.act(observation)
         seconds = time.perf_counter() - started
         observation, reward, _, over, info = env.step(action)
-        if info["invalid_action"]:
-            raise ValueError(f"action {len(steps)} has a subchannel that its cell does not allow")
-        steps.append((reward, info["objective"], info["throughput"], info["handovers"], seconds))
-    rewards, *others, times = np.transpose(steps)
+        if info.get("invalid_action"):
+            raise ValueError(f"action {count} has a subchannel that its cell does not allow")
+        yield Step(action, reward, info, seconds)
+        if over:
+            return
+
+
+def play(agent: OnlineAgent, env: HetNetEnv, seed: int) -> Episode:
+    keys = "objective", "throughput", "handovers"
+    rows = [(s.reward, *map(s.info.get, keys), s.seconds) for s in steps(agent, env, seed)]
+    rewards, *others, times = np.array(rows, np.float64).T
     objective, throughput, handovers = np.mean(others, axis=1).tolist()
     return Episode(float(rewards.sum()), objective, throughput, handovers, float(np.median(times)))

@@ -17,6 +17,7 @@ from hetnet_agents.agents import Agent, checked_allocation
 from hetnet_agents.evaluation.results import Paired, Statistic, read_numbers
 from hetnet_agents.evaluation.statistics import jain_index, known, mean, percentile
 from hetnet_agents.evaluation.tables import Column
+from hetnet_agents.registry import POWER_AGENTS, QUICK_AGENTS
 from hetnet_agents.seeds import held_out_seeds
 from hetnet_gym import Allocation, Network, Scenario, make_network
 from hetnet_gym.scenarios import describe
@@ -144,6 +145,12 @@ class Networks:
     def describe(self) -> dict[str, Any] | None:
         solver = {} if self.solver == "native" else {"solver": self.solver}
         return None if self.scenario is None else describe(self.scenario) | solver
+
+    def quick_agents(self) -> tuple[str, ...]:
+        """Where each user has one cell to choose from, those that set powers."""
+        allowed = None if self.scenario is None else self.scenario.parts.allowed_cells
+        fixed = allowed is not None and allowed.sum() == allowed.shape[1]
+        return (*POWER_AGENTS, "sortinghat") if fixed else QUICK_AGENTS[STATIC]
 
     def play(self, agents: Sequence[Agent], case: Any) -> list[Outcome]:
         network = case if self.scenario is None else make_network(self.scenario, case)

@@ -6,14 +6,15 @@ from typing import Any, ClassVar, Protocol
 
 import joblib
 
-from hetnet_agents.adapters.ids import ONLINE, STATIC
+from hetnet_agents.adapters.ids import ONLINE, STATIC, find_spec
 from hetnet_agents.agents import Agent
 from hetnet_agents.evaluation.episodes import Episodes, OnlineComparison
 from hetnet_agents.evaluation.networks import Comparison, networks_task
-from hetnet_agents.registry import QUICK_AGENTS, labelled, make
+from hetnet_agents.evaluation.schedules import Schedules
+from hetnet_agents.registry import EXPERTS, QUICK_AGENTS, labelled, make
 from hetnet_agents.seeds import held_out_seeds
 from hetnet_gym.scenarios import ScenarioLike
-from hetnet_gym.toolkit import SourceLike, integer, make_source
+from hetnet_gym.toolkit import SourceLike, integer, make_source, one_of
 
 Agents = str | Agent | Iterable[str | Agent] | Mapping[str, str | Agent]
 
@@ -34,6 +35,9 @@ class Task(Protocol):
     def describe(self) -> dict[str, Any] | None:
         """Its settings, as JSON can hold them."""
 
+    def quick_agents(self) -> tuple[str, ...]:
+        """Those that it compares unless told otherwise."""
+
     def play(self, agents: Sequence[Any], case: Any) -> Sequence[Any]:
         """Each agent's result on one case: a seed, or a given network. The expert comes first."""
 
@@ -48,21 +52,42 @@ def run(
 ) -> Any:
     """The comparison of `agents` on `cases`. The expert always plays, and only once."""
     seed = integer("seed", seed, 0)
+    agents = (
+        task.quick_agents() if any(agents is usual for usual in QUICK_AGENTS.values()) else agents
+    )
     shared = {"seed": seed, "solver": task.solver}
-    players, expert = labelled(task.kind, agents, shared), make(task.kind, "sortinghat", shared)
+    players, expert = (
+        labelled(task.kind, agents, shared),
+        make(task.kind, EXPERTS[task.kind], shared),
+    )
     others = {k: a for k, a in players.items() if not (type(a) is type(expert) and a == expert)}
-    play = joblib.delayed(partial(task.play, [expert, *others.values()]))
-    pool = joblib.Parallel(-1 if jobs == -1 else integer("jobs", jobs), return_as="generator")
-    rows = []
-    for row in pool(map(play, cases)):
-        rows.append(row)
-        if progress is not None:
-            progress()
+    rows = play_cases(partial(task.play, [expert, *others.values()]), cases, jobs, progress)
     of_expert, *columns = zip(*rows, strict=True)
     results = dict.fromkeys(players, of_expert) | dict(zip(others, columns, strict=True))
     settings = task.describe()
     seeds = None if settings is None else tuple(cases)
     return task.comparison(results, of_expert, settings, seeds, seed)
+
+
+def play_cases(
+    play: Callable[[Any], Any],
+    cases: Iterable[Any],
+    jobs: int,
+    progress: Callable[[], object] | None,
+) -> list[Any]:
+    """The result of each case, from `jobs` processes of joblib's current backend."""
+    pool = joblib.Parallel(-1 if jobs == -1 else integer("jobs", jobs), return_as="generator")
+    rows = []
+    for row in pool(map(joblib.delayed(play), cases)):
+        rows.append(row)
+        if progress is not None:
+            progress()
+    return rows
+
+
+def episodes_task(env_id: str, scenario: ScenarioLike | None, **settings: Any) -> Episodes:
+    tasks = {task.kind: task for task in (Episodes, Schedules)}
+    return tasks[one_of("env_id", find_spec(env_id).id, tasks)](scenario, **settings)
 
 
 def compare(
@@ -110,9 +135,10 @@ def compare_online(
     validation: bool = False,
     jobs: int = 1,
     progress: Callable[[], object] | None = None,
+    env_id: str = ONLINE,
     **settings: Any,
 ) -> OnlineComparison:
-    """Play agents through the same test episodes of `hetnet/Online-v0`.
+    """Play agents through the same test episodes of a world that moves.
 
     An agent that fails in an episode is recorded, and the comparison goes on.
 
@@ -125,10 +151,11 @@ def compare_online(
         validation: Play validation episodes, with seeds 2**41 + i, as for tuning an agent.
         jobs: Processes to share the episodes, as for `compare`.
         progress: Called after each episode.
+        env_id: "hetnet/Online-v0", or "hetnet/Scheduling-v0", which gives a `SchedulingComparison`.
         settings: Arguments of the environment, such as `handover_cost` and `n_users`.
     """
     seeds = held_out_seeds(integer("episodes", episodes), validation)
     comparison: OnlineComparison = run(
-        Episodes(ONLINE, scenario, **settings), agents, seeds, seed, jobs, progress
+        episodes_task(env_id, scenario, **settings), agents, seeds, seed, jobs, progress
     )
     return comparison

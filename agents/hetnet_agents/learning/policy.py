@@ -3,15 +3,12 @@
 import os
 from typing import Any
 
-import numpy as np
 import torch
 from gymnasium import spaces
-from sb3_contrib.common.maskable.distributions import MaskableCategoricalDistribution
-from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
-from stable_baselines3.common.torch_layers import CombinedExtractor
 from stable_baselines3.common.type_aliases import Schedule
 from torch import Tensor, nn
 
+from hetnet_agents.learning.any_size import AnySizePolicy, categorical
 from hetnet_agents.learning.sequential.scorer import CURRENT, N_CONTEXT, Scorer
 from hetnet_gym.toolkit import N_FEATURES, integer
 
@@ -36,7 +33,7 @@ class _RowNetwork(nn.Module):
         return torch.mv(hidden, self.score.weight[0]).view(rows.shape[:2])
 
 
-class CandidatePolicy(MaskableActorCriticPolicy):
+class CandidatePolicy(AnySizePolicy):
     """An actor-critic policy for PPO, A2C and MaskablePPO on the sequential environments.
 
     It reads `candidates` and `progress` alone, and none of its weights depends on the number or
@@ -46,7 +43,7 @@ class CandidatePolicy(MaskableActorCriticPolicy):
         width: The units in each of the actor's two hidden layers; one of `policy_kwargs`.
     """
 
-    any_size = True  # read by PolicyAgent
+    sizes = ("width",)
 
     def __init__(
         self,
@@ -63,58 +60,23 @@ class CandidatePolicy(MaskableActorCriticPolicy):
                 "CandidatePolicy needs the observation `candidates`: use a sequential environment, "
                 "such as hetnet/JointSequential-v0, and do not flatten it"
             )
+        if (
+            spaces.flatdim(observation_space["candidates"])
+            != spaces.flatdim(action_space) * N_FEATURES
+        ):
+            raise ValueError(
+                'CandidatePolicy reads features="guided"; GraphPolicy reads "measured"'
+            )
         if use_sde:
             raise ValueError("use_sde is for continuous actions, and CandidatePolicy has none")
         self.width = integer("width", width)
         super().__init__(
-            observation_space,
-            action_space,
-            lr_schedule,
-            features_extractor_class=CombinedExtractor,
-            optimizer_class=optimizer_class,
-            optimizer_kwargs=optimizer_kwargs,
+            observation_space, action_space, lr_schedule, optimizer_class, optimizer_kwargs
         )
 
-    def _build(self, lr_schedule: Schedule) -> None:
+    def _make_networks(self) -> None:
         self.actor = _RowNetwork(self.width)
         self.critic = _RowNetwork((self.width + 1) // 2)
-        self.optimizer = self.optimizer_class(
-            self.parameters(), **{"lr": lr_schedule(1), **self.optimizer_kwargs}
-        )
-
-    def _get_constructor_parameters(self) -> dict[str, Any]:
-        names = "observation_space", "action_space", "width", "optimizer_class", "optimizer_kwargs"
-        return {name: getattr(self, name) for name in names} | {"lr_schedule": self._dummy_schedule}
-
-    def forward(
-        self, obs: Any, deterministic: bool = False, action_masks: Any = None
-    ) -> tuple[Tensor, Tensor, Tensor]:
-        rows, context = _inputs(obs)
-        distribution = self._distribution(rows, context, action_masks)
-        actions = distribution.get_actions(deterministic)
-        return actions, self._value(rows, context), distribution.log_prob(actions)
-
-    def evaluate_actions(
-        self, obs: Any, actions: Tensor, action_masks: Any = None
-    ) -> tuple[Tensor, Tensor, Tensor]:
-        rows, context = _inputs(obs)
-        distribution = self._distribution(rows, context, action_masks)
-        return self._value(rows, context), distribution.log_prob(actions), distribution.entropy()
-
-    def get_distribution(
-        self, obs: Any, action_masks: Any = None
-    ) -> MaskableCategoricalDistribution:
-        return self._distribution(*_inputs(obs), action_masks)
-
-    def predict_values(self, obs: Any) -> Tensor:
-        return self._value(*_inputs(obs))
-
-    def obs_to_tensor(self, observation: Any) -> tuple[dict[str, Tensor], bool]:
-        """Unlike the stock method, this does not hold an observation to the size trained on."""
-        tensors = {
-            key: torch.tensor(np.atleast_2d(observation[key]), device=self.device) for key in KEYS
-        }
-        return tensors, np.ndim(observation["progress"]) == 2
 
     def scorer(self, **record: Any) -> Scorer:
         """The actor in NumPy, with the inputs' scaling folded into its first layer."""
@@ -134,24 +96,17 @@ class CandidatePolicy(MaskableActorCriticPolicy):
             weights[name] /= SPREAD
         self.actor.load_state_dict({name: torch.tensor(array) for name, array in weights.items()})
 
-    def _value(self, rows: Tensor, context: Tensor) -> Tensor:
+    def _encode(self, obs: Any, masks: Any) -> tuple[Tensor, Tensor]:
+        """(B, choices, features) rows and their (B, N_CONTEXT) context, centred and spread."""
+        candidates, progress = ((obs[key].float() - CENTRE) * SPREAD for key in KEYS)
+        rows = candidates.view(len(progress), -1, N_FEATURES)
+        current = rows[torch.arange(len(rows)), rows[:, :, CURRENT].argmax(dim=1)]
+        return rows, torch.cat([current, rows.amax(dim=1), progress], dim=1)
+
+    def _value(self, encoded: Any) -> Tensor:
         """What is still to be gained is spread over the cells, so the critic pools their rows."""
-        values: Tensor = self.critic(rows, context).mean(dim=1, keepdim=True)
+        values: Tensor = self.critic(*encoded).mean(dim=1, keepdim=True)
         return values
 
-    def _distribution(
-        self, rows: Tensor, context: Tensor, masks: Any
-    ) -> MaskableCategoricalDistribution:
-        distribution = MaskableCategoricalDistribution(rows.shape[1])
-        distribution.proba_distribution(self.actor(rows, context))
-        if masks is not None:
-            distribution.apply_masking(masks)
-        return distribution
-
-
-def _inputs(observation: dict[str, Tensor]) -> tuple[Tensor, Tensor]:
-    """(B, choices, features) rows and their (B, N_CONTEXT) context, centred and spread."""
-    candidates, progress = ((observation[key].float() - CENTRE) * SPREAD for key in KEYS)
-    rows = candidates.view(len(progress), -1, N_FEATURES)
-    current = rows[torch.arange(len(rows)), rows[:, :, CURRENT].argmax(dim=1)]
-    return rows, torch.cat([current, rows.amax(dim=1), progress], dim=1)
+    def _distribution(self, encoded: Any, masks: Any) -> Any:
+        return categorical(self.actor(*encoded), masks)

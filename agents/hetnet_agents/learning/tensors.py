@@ -17,6 +17,7 @@ FORMAT_VERSION = 1
 _ELSEWHERE = {
     "candidate policy": ", but one for the sequential environments",
     "online policy": ", but one for --env hetnet/Online-v0",
+    "graph policy": ", but a graph policy",
 }
 POLICY_FILE = "policy.safetensors"
 SHIPPED = Path(__file__).with_name("weights")

@@ -18,6 +18,8 @@ from hetnet_gym.traffic import Traffic
 
 TRIED = 10  # choices whose true cost is found in each turn
 DOUBT = 0.3  # the noise on the scores, in choosing which to try
+# A logit above SURE is penalised. Otherwise all links go to full power, where no gradient is left.
+SURE, RESTRAINT = 3.0, 1e-3
 REMEMBERED = 400  # of a teacher's latest batches of lessons
 
 
@@ -97,7 +99,8 @@ def teach_powers(lessons: Lessons) -> Iterator[Tensor]:
         slopes = power_slopes(gain, cells, users, links, engine.actions.n_channels * engine.ofdma)
         slopes /= engine.episodes["top_weight"][:, None]
         lessons.observation, *_ = lessons.env.step(2 * asked.detach().numpy() - 1)
-        yield (power * torch.from_numpy(slopes)).mean()
+        saturation = (logits - SURE).relu().square().mean()
+        yield (power * torch.from_numpy(slopes)).mean() + RESTRAINT * saturation
 
 
 def teach_priorities(lessons: Lessons) -> Iterator[Tensor | None]:

@@ -2,11 +2,13 @@
 
 import os
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
+from hetnet_agents.adapters.ids import SCHEDULING, env_id_of
 from hetnet_agents.baselines.online import Rules
+from hetnet_agents.learning.graph.agent import LearnedPriorities
 from hetnet_agents.learning.online.features import FEATURES
 from hetnet_agents.learning.online.sketch import read_sketch
 from hetnet_agents.learning.online.turns import SHAPES, Scorer, Turns, decide
@@ -26,6 +28,8 @@ class Learned:
         payback: A user is handed over if the gain, kept for this many steps, repays the cost.
     """
 
+    track: ClassVar[str] = "guided"  # it estimates the objective for itself
+
     def __init__(
         self, weights: str | os.PathLike[str] | Scorer | None = None, payback: float = PAYBACK
     ) -> None:
@@ -36,12 +40,21 @@ class Learned:
             )
         else:
             cdma = ofdma = weights if isinstance(weights, Scorer) else load_scorer(weights)
-        self._scorers = cdma, ofdma
+        self._scorers, self._shipped = (cdma, ofdma), weights is None
+        self._priorities: LearnedPriorities | None = None
 
     def start(self, env: HetNetEnv) -> None:
-        self._rules = Rules.of(env)
+        """In `Scheduling-v0`, the shipped agent of this name is the one for priorities."""
+        schedules = self._shipped and env_id_of(env) == SCHEDULING
+        self._priorities = LearnedPriorities() if schedules else None
+        if self._priorities is None:
+            self._rules = Rules.of(env)
+        else:
+            self._priorities.start(env)
 
-    def act(self, observation: Observation) -> Ints:
+    def act(self, observation: Observation) -> Any:
+        if self._priorities is not None:
+            return self._priorities.act(observation)
         return self.decide(observation)[0]
 
     @property

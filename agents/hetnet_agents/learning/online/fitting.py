@@ -48,7 +48,7 @@ class Fitting:
     ) -> None:
         if imitate is not None:
             raise ValueError(f"imitate does not apply to {ONLINE}")
-        tasks = [Episodes(ONLINE, one, **settings) for one in scenarios]
+        tasks = [Episodes(one, **settings) for one in scenarios]
         self.envs = [task.env for task in tasks]
         for env in self.envs:
             env.reset(seed=0)  # so that a world that cannot be built leaves no folder behind

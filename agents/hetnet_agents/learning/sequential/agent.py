@@ -2,10 +2,12 @@
 
 import math
 from functools import cache
+from typing import Any, ClassVar
 
 import gymnasium
 
 from hetnet_agents.adapters.ids import find_spec
+from hetnet_agents.agents import Policy
 from hetnet_agents.learning.sequential.scorer import Scorer
 from hetnet_agents.learning.tensors import SHIPPED
 from hetnet_gym import Allocation, Network, Scenario
@@ -31,6 +33,10 @@ def default_env(source: Network | Scenario) -> str:
     return f"hetnet/{'Pairing' if source.n_channels is None else 'Joint'}Sequential-v0"
 
 
+def usual_rounds(network: Network) -> int:
+    return ROUNDS if network.n_channels is None else min(max(TURNS // network.n_users, 2), ROUNDS)
+
+
 def sequential_id(env_id: str) -> str:
     """The plain form of `env_id`, if that environment has candidates to score."""
     spec = find_spec(env_id)
@@ -51,28 +57,36 @@ class Learned:
         solver: Of the environment's power step.
     """
 
+    track: ClassVar[str] = "guided"
+
     def __init__(self, seed: int = 0, rounds: int | None = None, solver: str = "native") -> None:
         self.solver = one_of("solver", solver, SOLVERS)
         self.rounds = None if rounds is None else integer("rounds", rounds)
 
     def allocate(self, network: Network) -> Allocation:
         require_network(network)
-        if network.n_channels is None:
-            scorer, rounds = shipped("cdma"), ROUNDS
-        else:
-            scorer, rounds = shipped("ofdma"), min(max(TURNS // network.n_users, 2), ROUNDS)
-        return play(scorer, network, default_env(network), self.rounds or rounds, self.solver)
+        scorer = shipped("cdma" if network.n_channels is None else "ofdma")
+        rounds = self.rounds or usual_rounds(network)
+        return play(scorer, network, default_env(network), rounds, self.solver)
 
 
 class TrainedAgent:
     """A policy that `hetnet train` saved, on the environment and rounds that it trained with."""
 
-    def __init__(self, scorer: Scorer, env_id: str | None = None, solver: str = "native") -> None:
+    track: ClassVar[str] = "guided"
+
+    def __init__(
+        self,
+        scorer: Scorer,
+        env_id: str | None = None,
+        solver: str = "native",
+        rounds: int | None = None,
+    ) -> None:
         self.solver = solver
         settings = scorer.record.get("settings", {})
         env_id = env_id or settings.get("env_id")
         self.scorer, self.env_id = scorer, None if env_id is None else sequential_id(env_id)
-        self.rounds = integer("rounds", settings.get("rounds", 2))
+        self.rounds = integer("rounds", settings.get("rounds", 2) if rounds is None else rounds)
 
     def allocate(self, network: Network) -> Allocation:
         require_network(network)
@@ -86,18 +100,28 @@ def shipped(access: str) -> Scorer:
     return Scorer.load(SHIPPED / f"{access}.safetensors")
 
 
-def play(scorer: Scorer, network: Network, env_id: str, rounds: int, solver: str) -> Allocation:
+def play(
+    policy: Policy,
+    network: Network,
+    env_id: str,
+    rounds: int,
+    solver: str,
+    features: str = "guided",
+) -> Allocation:
     """The allocation with which one episode ends. The policy sees observations and masks alone.
 
-    Unless "fast", a round has at most POWER_STEPS power steps. In between, movers keep their power.
+    A guided round has at most POWER_STEPS power steps, unless "fast". In between, movers keep
+    their power.
     """
-    settings = gymnasium.spec(env_id).kwargs
-    engine = make_engine(1, network, baseline=None, rounds=rounds, solver=solver, **settings)
+    settings: Any = gymnasium.spec(env_id).kwargs | {"features": features, "solver": solver}
+    engine = make_engine(1, network, baseline=None, rounds=rounds, **settings)
     engine.reset(engine.rows, [0])
-    observation = {key: engine.observer.view(key) for key in ("candidates", "progress")}
-    stride = math.ceil(network.n_users / POWER_STEPS) if engine.ofdma and solver != "fast" else 1
-    turns = rounds * network.n_users
+    observation = engine.observer.views()
+    skips = engine.ofdma and solver != "fast" and features == "guided"
+    stride = math.ceil(network.n_users / POWER_STEPS) if skips else 1
+    turns = rounds * (network.n_users if engine.actions.sequential else 1)
     for turns_left in reversed(range(turns)):
         report_progress(turns - turns_left, turns)
-        engine.step(scorer.act(observation, engine.masks())[:, None], turns_left % stride == 0)
+        action = policy.act(observation, engine.masks())
+        engine.step(action.reshape(1, -1), turns_left % stride == 0)
     return engine.allocation(0)

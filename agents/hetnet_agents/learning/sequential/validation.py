@@ -1,19 +1,15 @@
 """Scoring a policy against the expert on validation networks."""
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, Protocol, cast
+from typing import Any, cast
 
 import gymnasium
 import numpy as np
 
+from hetnet_agents.agents import Policy
 from hetnet_agents.learning.curve import Point, measure
 from hetnet_agents.seeds import VALIDATION_SEED
 from hetnet_gym.toolkit import Bools, GivenNetworks, HetNetVectorEnv, Observation, Scheduling
-
-
-class Policy(Protocol):
-    def act(self, observation: Observation, masks: Bools, /) -> Any:
-        """The actions for a batch."""
 
 
 class Validation:

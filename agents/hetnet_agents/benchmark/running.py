@@ -1,0 +1,136 @@
+"""Running an agent on the suite."""
+
+import copy
+import json
+import os
+import warnings
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import AbstractContextManager, nullcontext, suppress
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+from hetnet_agents.baselines.online import EveryStep
+from hetnet_agents.benchmark.cases import Case, cases_of, play_case
+from hetnet_agents.benchmark.entrants import Entrant
+from hetnet_agents.benchmark.results import TRACKS, Result, TaskResult
+from hetnet_agents.benchmark.suite import TASKS, task_names
+from hetnet_agents.evaluation.run import play_cases
+from hetnet_gym.toolkit import SOLVERS, check_target, integer, one_of
+
+Progress = Callable[[str, int], AbstractContextManager[Callable[[], object] | None]]
+
+
+def run(
+    agent: Any,
+    tasks: str | Iterable[str] | None = None,
+    *,
+    track: str | None = None,
+    name: str | None = None,
+    env_id: str | None = None,
+    seed: int = 0,
+    solver: str = "native",
+    jobs: int = 1,
+    output: str | os.PathLike[str] | None = None,
+    progress: Progress | None = None,
+    **options: Any,
+) -> Result:
+    """Play the suite's tasks, and score every solution.
+
+    Args:
+        agent: An agent's name; the path of a trained one; an agent, or its class; a function whose
+            first parameter is `network`, and which returns an Allocation; or a policy, which is a
+            model or any other function of the observation.
+        tasks: One name or several. By default, every task that the agent can play.
+        track: "measured", "guided" or "solver". A policy is shown the features of the first two.
+            By default it follows from the agent.
+        name: For the result; by default the agent's.
+        env_id: The environment that a policy plays, if not each task's usual one.
+        seed: Of an agent that is given by name.
+        solver: Of the agent's power steps on networks. Episodes have their own.
+        jobs: Processes to share a task's cases, as for `compare`.
+        output: A result file to write after each task. An interrupted run goes on from it.
+        progress: Called with a task's name and number of cases. It gives a context manager, and
+            that a function to call after each case.
+        options: Of a named agent or a class; for a policy, those of `PolicyAgent`.
+
+    Raises:
+        ValueError: The agent cannot play a task that was asked for, or it failed on a case.
+    """
+    shared = {"seed": integer("seed", seed, 0), "solver": one_of("solver", solver, SOLVERS)}
+    entrant = Entrant(agent, track, env_id, shared, options)
+    names = list(TASKS) if tasks is None else task_names(tasks)
+    settings = shared | {"env_id": env_id, "track": track, "options": options}
+    settings = json.loads(json.dumps(settings, default=repr))
+    result = Result(str(name or entrant.name), TRACKS[0], {}, settings)
+    if output is not None:
+        result = _resumed(result, check_target(output, [".json"]), names)
+    left, refusals = [task for task in names if task not in result.tasks], {}
+    while left:
+        task, cases = left.pop(0), None
+        try:
+            cases = cases_of(task)
+            player, on_track = entrant.agent_for(TASKS[task], cases[0])
+            if tasks is None and isinstance(player, EveryStep) and hasattr(player.agent, "track"):
+                raise ValueError("run afresh on each step's network, it would be on another track")
+            _play(task, _copy(player), (0, cases[0]))  # also compiles, which is not timed
+        except ValueError as error:
+            if tasks is not None or cases is None:
+                raise ValueError(f"{result.agent} cannot play {task}: {error}") from error
+            refusals[task] = str(error)
+            continue
+        with nullcontext() if progress is None else progress(task, len(cases)) as advance:
+            played = _play_all(task, player, cases, jobs, advance)
+        found = {**result.tasks, task: TaskResult.of(task, played)}
+        result = replace(
+            result,
+            track=max(result.track, on_track, key=TRACKS.index),
+            tasks={key: found[key] for key in TASKS if key in found},
+        )
+        if output is not None:
+            replace(result, unfinished=tuple(left)).save(output)
+    if not result.tasks:
+        task, cause = next(iter(refusals.items()))
+        raise ValueError(f"{result.agent} can play no task. On {task}: {cause}")
+    if output is not None:
+        result.save(output)
+    for task, cause in refusals.items():
+        warnings.warn(f"left out {task}: {cause}", stacklevel=2)
+    return result
+
+
+def _resumed(fresh: Result, path: os.PathLike[str], names: Sequence[str]) -> Result:
+    """What an interrupted run of the same agent left at `path`; or else `fresh`."""
+    with suppress(ValueError):
+        old = Result.load(path)
+        same = (old.agent, old.settings) == (fresh.agent, fresh.settings)
+        if same and old.unfinished and old.tasks.keys() <= set(names):
+            warnings.warn(
+                f"keeping {', '.join(old.tasks)} from the unfinished {path}", stacklevel=3
+            )
+            return replace(old, unfinished=())
+    return fresh
+
+
+def _copy(agent: Any) -> Any:
+    """So that an agent that keeps state meets each case once, if it can be copied."""
+    with suppress(Exception):
+        return copy.deepcopy(agent)
+    return agent
+
+
+def _play_all(
+    task: str, agent: Any, cases: Sequence[Case], jobs: int, advance: Callable[[], object] | None
+) -> list[Any]:
+    try:
+        return play_cases(partial(_play, task, agent), enumerate(cases), jobs, advance)
+    except ValueError as error:
+        raise ValueError(f"{task} has no score: {error}") from error
+
+
+def _play(task: str, agent: Any, numbered: tuple[int, Case]) -> Any:
+    try:
+        return play_case(task, agent, numbered[1])
+    except Exception as error:
+        kind = "" if isinstance(error, ValueError) else f"{type(error).__name__}: "
+        raise ValueError(f"on case {numbered[0]}, {kind}{error}") from error

@@ -1,0 +1,120 @@
+"""Agents in the episodes of `hetnet/Scheduling-v0`, and what that field reads of them."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, ClassVar
+
+import numpy as np
+
+from hetnet_agents.adapters.ids import SCHEDULING
+from hetnet_agents.agents import OnlineAgent
+from hetnet_agents.baselines.priorities import scheduling_course
+from hetnet_agents.evaluation.episodes import Episode, Episodes, OnlineComparison, steps
+from hetnet_agents.evaluation.results import Paired, Statistic, read_numbers
+from hetnet_agents.evaluation.statistics import jain_index, known
+from hetnet_agents.evaluation.tables import Column
+from hetnet_gym.toolkit import Floats, HetNetEnv
+from hetnet_gym.traffic import Queue, Stream
+
+
+@dataclass(frozen=True)
+class Schedule(Episode):
+    """`objective` is the mean cost of a step. What does not apply to the traffic is NaN."""
+
+    stalled: float = math.nan  # the mean share of its stream that a user could not play
+    dropped: float = math.nan  # the share of packets
+    delay: float = math.nan  # in steps, by Little's law: the mean backlog over the packets sent
+    p5_rate: float = math.nan  # this and the next are of the users' mean rates
+    jain: float = math.nan
+
+    @property
+    def cost(self) -> float:
+        return self.objective
+
+
+class SchedulingComparison(OnlineComparison):
+    """Each agent's result in each episode of `hetnet/Scheduling-v0`. `print` it for the table."""
+
+    FORMAT = "hetnet-gym scheduling comparison"
+    SAVED = (*OnlineComparison.METRICS, "stalled", "dropped", "delay", "p5_rate", "jain")
+    METRICS = (*SAVED, "cost")
+
+    def title(self) -> str:
+        assert self.scenario is not None
+        steps, traffic, load = (self.scenario[key] for key in ("horizon", "traffic", "load"))
+        return f"{Paired.title(self)} of {steps:,} steps, {traffic} traffic at load {load:g}"
+
+    def _over_rule(self, agent: str) -> Floats:
+        return self.values(agent) - [episode.objective for episode in self.expert]
+
+    def _statistics(self) -> list[Statistic]:
+        of_traffic = [
+            self._mean("stalled", "time\nstalled", ".1%", "time stalled"),
+            self._mean("dropped", "packets\ndropped", ".1%", "packets dropped"),
+            self._mean("delay", "delay\n(steps)", ".2f", "mean delay (steps)"),
+        ]
+        return [
+            self._mean("cost", "cost", ".3f"),
+            Statistic(
+                Column("difference", "minus the rule's\n[95% interval]", "+z.3f", interval=True),
+                self._over_rule,
+                "cost minus the rule's, 95% interval\n(lower is better)",
+            ),
+            *(one for one in of_traffic if any(known(one.of(a)).size for a in self.results)),
+            self._mean("throughput", "throughput\n(bit/s/Hz)", ".2f"),
+            self._mean("p5_rate", "5th pct\nrate", ".3f", "5th-percentile rate (bit/s/Hz)"),
+            self._mean("jain", "Jain's\nindex", ".3f"),
+            Statistic(
+                Column("episode_return", "return", "+z.2f"),
+                partial(self.values, metric="episode_return"),
+            ),
+            self._time(),
+        ]
+
+    def _notes(self) -> list[str]:
+        return [
+            "Cost, throughput and time are for one step, and a lower cost is better. The "
+            "percentile and Jain's index are of the users' mean rates in an episode."
+        ]
+
+    @classmethod
+    def _read(cls, saved: Mapping[str, Any]) -> Schedule:
+        return Schedule(**read_numbers(saved, cls.SAVED))
+
+
+class Schedules(Episodes):
+    """The task of setting priorities."""
+
+    kind: ClassVar[str] = SCHEDULING
+    comparison: ClassVar[type[OnlineComparison]] = SchedulingComparison
+    failed: ClassVar[type[Episode]] = Schedule
+
+    def quick_agents(self) -> tuple[str, ...]:
+        kind = type(scheduling_course(self.env).traffic)
+        return "equal", "rule", *["learned"] * (kind is Stream), *["max-weight"] * (kind is Queue)
+
+    @staticmethod
+    def episode(agent: OnlineAgent, env: HetNetEnv, seed: int) -> Schedule:
+        figures, books = [], []
+        for step in steps(agent, env, seed):
+            figures.append((step.reward, step.info["cost"], step.info["throughput"], step.seconds))
+            books.append((env.played.rate, env.loss, env.played.slack))
+        rewards, costs, throughputs, times = np.transpose(figures)
+        wanting, traffic = env.need > 0, scheduling_course(env).traffic
+        rate, loss, slack = np.mean(books, axis=0)[:, wanting]
+        found = {}
+        if wanting.any():
+            found = {"p5_rate": float(np.percentile(rate, 5)), "jain": jain_index(rate)}
+            # In packets. A queue asks for its backlog, so the slack is what a step leaves waiting.
+            sent, lost, left = (np.sum(part / env.need[wanting]) for part in (rate, loss, slack))
+            waiting = np.sum(books[-1][2][wanting] / env.need[wanting]) / len(books)
+            if isinstance(traffic, Stream):
+                found["stalled"] = float(lost / wanting.sum())
+            elif isinstance(traffic, Queue) and sent + lost + waiting > 0:
+                found["dropped"] = float(lost / (sent + lost + waiting))
+                found["delay"] = float(1 + left / sent) if sent else math.nan
+        means = float(costs.mean()), float(throughputs.mean())
+        seconds = float(np.median(times))
+        return Schedule(float(rewards.sum()), *means, math.nan, seconds, None, **found)

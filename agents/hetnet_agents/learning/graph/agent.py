@@ -1,0 +1,143 @@
+"""Agents made of a graph network: those that are shipped, and any that training saved."""
+
+import os
+from functools import cache
+from typing import Any, ClassVar
+
+import numpy as np
+
+from hetnet_agents.adapters.ids import POWER, SCHEDULING, find_spec
+from hetnet_agents.baselines.priorities import scheduling_course
+from hetnet_agents.baselines.rules import nearest_assignment
+from hetnet_agents.learning.graph.network import GraphNetwork
+from hetnet_agents.learning.sequential.agent import default_env, play, usual_rounds
+from hetnet_agents.learning.tensors import SHIPPED
+from hetnet_gym import Allocation, Network
+from hetnet_gym.toolkit import (
+    SOLVERS,
+    Engine,
+    Floats32,
+    HetNetEnv,
+    Observation,
+    checked_links,
+    integer,
+    make_engine,
+    one_of,
+    require_network,
+    tables_of,
+)
+from hetnet_gym.traffic import Stream
+
+
+@cache
+def shipped(name: str) -> GraphNetwork:
+    return GraphNetwork.load(SHIPPED / f"graph-{name}.safetensors")
+
+
+class GraphAgent:
+    """Plays one episode of a static environment, by default the one that chooses everything."""
+
+    track: ClassVar[str] = "measured"
+
+    def __init__(
+        self, policy: GraphNetwork, env_id: str | None, rounds: int | None, solver: str
+    ) -> None:
+        self.policy, self.env_id, self.solver = policy, env_id, one_of("solver", solver, SOLVERS)
+        self.rounds = None if rounds is None else integer("rounds", rounds)
+
+    def allocate(self, network: Network) -> Allocation:
+        require_network(network)
+        env_id, rounds = self.env_id or default_env(network), self.rounds or usual_rounds(network)
+        return play(self.policy, network, env_id, rounds, self.solver, self.track)
+
+
+class LearnedGraph(GraphAgent):
+    """The shipped policy for cells and subchannels that reads measurements alone.
+
+    Args:
+        rounds: How often each user chooses. By default as for `learned`.
+        solver: Of the environment's power step.
+    """
+
+    def __init__(self, rounds: int | None = None, solver: str = "native") -> None:
+        super().__init__(shipped("choices"), None, rounds, solver)
+
+
+class LearnedPower:
+    """The shipped policy for powers, on the assignment of `nearest`. It starts at equal shares.
+
+    Args:
+        seed: For the subchannels.
+        rounds: How often it observes the network and sets all powers.
+    """
+
+    track: ClassVar[str] = "measured"
+
+    def __init__(self, seed: int = 0, rounds: int = 1) -> None:
+        self.seed, self.rounds, self.policy = seed, integer("rounds", rounds), shipped("powers")
+        self._engines: dict[tuple[object, ...], Engine] = {}  # the last one that was used
+
+    def allocate(self, network: Network) -> Allocation:
+        links = checked_links(network, *nearest_assignment(network, self.seed))
+        if (size := (network.gain.shape, network.n_channels)) not in self._engines:
+            settings: dict[str, Any] = {"choose": "power", "baseline": None, "solver": "fast"}
+            self._engines = {size: make_engine(1, network, rounds=self.rounds, **settings)}
+        engine = self._engines[size]
+        engine.load(slice(None), tables_of(network))
+        engine.links[:] = links
+        engine.begin(engine.rows)
+        observation = engine.observer.views()
+        for _ in range(self.rounds):
+            engine.step(self.policy.act(observation))
+        return engine.allocation(0)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_engines": {}}
+
+
+class LearnedPriorities:
+    """A trained policy for `hetnet/Scheduling-v0`. It reads the observation alone.
+
+    Args:
+        weights: A training run's folder or policy file. By default, the weights that come with the
+            package, which are for `traffic="stream"`.
+    """
+
+    track: ClassVar[str] = "measured"
+
+    def __init__(self, weights: str | os.PathLike[str] | None = None) -> None:
+        self._shipped = weights is None
+        self.policy = shipped("priorities") if weights is None else GraphNetwork.load(weights)
+
+    def start(self, env: HetNetEnv) -> None:
+        if not isinstance(scheduling_course(env).traffic, Stream) and self._shipped:
+            raise ValueError(
+                f'the shipped weights are for traffic="stream": hetnet train --env {SCHEDULING} '
+                "makes others"
+            )
+
+    def act(self, observation: Observation) -> Floats32:
+        levels: Floats32 = self.policy.act({key: one[None] for key, one in observation.items()})[0]
+        return levels.astype(np.float32)
+
+
+def trained_agent(
+    file: os.PathLike[str], env_id: str | None, solver: str, rounds: int | None = None
+) -> Any:
+    """The agent of a saved graph policy. By default it plays what it trained on."""
+    policy = GraphNetwork.load(file)
+    settings = policy.record.get("settings", {})
+    trained = settings.get("env_id") or (POWER if settings.get("levels") else None)
+    spec = find_spec(env_id or trained or "hetnet/JointSequential-v0")
+    if trained in (POWER, SCHEDULING):
+        fits = spec.id == trained or (settings.get("levels") and spec.id == SCHEDULING)
+    else:
+        fits = spec.kwargs.get("sequential")
+    if not fits:
+        raise ValueError(
+            f"{file} was trained on {trained or 'a sequential environment'}, not on {spec.id}"
+        )
+    if spec.id == SCHEDULING:
+        return LearnedPriorities(file)
+    rounds = settings.get("rounds") if rounds is None else rounds
+    return GraphAgent(policy, spec.id if env_id or trained else None, rounds, solver)
