@@ -24,7 +24,7 @@ from hetnet_gym import allocate_power, make_network, sortinghat
 from hetnet_gym.plots.style import PALETTE, Picture, save_figure, styled
 
 PAIRING, JOINT = "hetnet/PairingSequential-v0", "hetnet/JointSequential-v0"
-ONLINE = "hetnet/Online-v0"
+ONLINE, POWER, SCHEDULING = "hetnet/Online-v0", "hetnet/Power-v0", "hetnet/Scheduling-v0"
 PEER_SIZE = {"n_cells": 13, "n_users": 30}
 TENFOLD = {"n_cells": 90, "n_users": 250, "side": 100 * 10**0.5}
 BARE = """
@@ -81,6 +81,8 @@ def steps(repeats):
         "vector": (gymnasium.make_vec(PAIRING, 64, baseline=None), 1_020),
         "joint": (gymnasium.make(JOINT, **PEER_SIZE), 1_200),
         "online": (gymnasium.make(ONLINE, **PEER_SIZE), 200),
+        "power": (gymnasium.make_vec(POWER, 64, scenario="links-gaussian", baseline=None), 1_100),
+        "scheduling": (gymnasium.make(SCHEDULING, baseline=None, **PEER_SIZE), 400),
     }
     seconds = interleaved({name: stepping(*job) for name, job in envs.items()}, repeats)
     for what, slow, fast, target in (
@@ -88,6 +90,8 @@ def steps(repeats):
         ("CartPole-v1 / the same, 64 at once, baseline=None", "CartPole", "vector", 2),
         ("mobile-env / JointSequential-v0", "peer", "joint", 30),
         ("mobile-env / Online-v0", "peer", "online", 10),
+        ("CartPole-v1 / Power-v0, links-gaussian, 64 at once", "CartPole", "power", 1),
+        ("mobile-env / Scheduling-v0, baseline=None", "peer", "scheduling", 20),
     ):
         report(f"Step: {what}", seconds[slow], seconds[fast], "µs", at_least=target)
 

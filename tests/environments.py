@@ -5,13 +5,21 @@ import gymnasium
 import hetnet_gym  # noqa: F401  # registers the ids
 
 IDS = sorted(name for name in gymnasium.registry if name.startswith("hetnet/"))
-ONLINE = "hetnet/Online-v0"
-STATIC_IDS = [name for name in IDS if name != ONLINE]
+ONLINE, SCHEDULING = "hetnet/Online-v0", "hetnet/Scheduling-v0"
+MOVING_IDS = [ONLINE, SCHEDULING]
+STATIC_IDS = [name for name in IDS if name not in MOVING_IDS]
+POWER_IDS = [name for name in IDS if "Power" in name]
+CHOICE_IDS = [name for name in IDS if name not in (*POWER_IDS, SCHEDULING)]
 
 
 def small(env_id):
     """Arguments for short episodes on a small network."""
-    return {"n_cells": 4, "n_users": 6} | ({"horizon": 5} if env_id == ONLINE else {})
+    return {"n_cells": 4, "n_users": 6} | ({"horizon": 5} if env_id in MOVING_IDS else {})
+
+
+def rounding(env_id):
+    """How near to 0 the expert's return is. Powers pass through an action of single precision."""
+    return 1e-6 if env_id in POWER_IDS else 1e-9
 
 
 def play(env, policy):

@@ -7,11 +7,10 @@ import numpy as np
 import pytest
 from gymnasium.wrappers import FlattenObservation
 
+from environments import IDS, MOVING_IDS, STATIC_IDS
 from hetnet_agents import ExpertPolicy, PolicyAgent, compare
 from hetnet_gym import Network, make_network
 
-IDS = [name for name in gymnasium.registry if name.startswith("hetnet/")]
-STATIC = [name for name in IDS if "Online" not in name]
 SMALL = {"n_cells": 3, "n_users": 4}
 JOINT = "hetnet/JointSequential-v0"
 
@@ -38,12 +37,14 @@ def last_allowed(observation, action_masks):
     return np.flatnonzero(action_masks)[-1]
 
 
-@pytest.mark.parametrize("env_id", STATIC)
+@pytest.mark.parametrize("env_id", STATIC_IDS)
 def test_a_function_ends_where_an_ordinary_loop_does(env_id):
     env = gymnasium.make(env_id, rounds=4)
 
     def act(observation):
         choices = (observation["slack"] * 1000).astype(int) % 5
+        if "Power" in env_id:
+            return np.resize(choices / 2 - 1, env.action_space.shape)
         return choices[observation["acting"].argmax()] if "acting" in observation else choices
 
     agent = PolicyAgent(act, env_id, rounds=4)
@@ -152,7 +153,7 @@ def test_the_expert_returns_zero_under_evaluate_policy(sb3, env_id, kind):
 
     from hetnet_agents import SB3VecEnv
 
-    settings = {"horizon": 4} if "Online" in env_id else {}
+    settings = {"horizon": 4} if env_id in MOVING_IDS else {}
     env = {
         "plain": lambda: gymnasium.make(env_id, **settings),
         "flat": lambda: FlattenObservation(gymnasium.make(env_id, **settings)),

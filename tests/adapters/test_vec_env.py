@@ -8,10 +8,10 @@ from sb3_contrib.common.maskable.utils import get_action_masks, is_masking_suppo
 from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env import DummyVecEnv
 
+from environments import IDS, MOVING_IDS
 from hetnet_agents import SB3VecEnv
 from hetnet_gym import make_network
 
-IDS = [name for name in gymnasium.registry if name.startswith("hetnet/")]
 SMALL = {"n_cells": 3, "n_users": 4}
 
 
@@ -41,7 +41,7 @@ def assert_same_steps(ours, dummy, steps):
 @pytest.mark.parametrize("limit", [None, 2])
 @pytest.mark.parametrize("env_id", IDS)
 def test_trajectories_are_those_of_single_environments(env_id, limit):
-    online = {"horizon": 5} if "Online" in env_id else {}
+    online = {"horizon": 5} if env_id in MOVING_IDS else {}
     ours, dummy = both(env_id, max_episode_steps=limit, **SMALL, **online)
     assert ours.observation_space == dummy.observation_space
     assert ours.action_space == dummy.action_space

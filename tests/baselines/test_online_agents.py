@@ -121,7 +121,7 @@ def test_the_sketch_recovers_the_network(scenario, settings):
     env = Episodes(scenario, **settings).env
     observation, _ = env.reset(seed=3)
     rules, network, allocation = Rules.of(env), env.network, env.allocation
-    sketch = read_sketch(observation, rules.allowed, rules.ofdma)
+    sketch = read_sketch(observation, rules)
     assert sketch.plans["demand"] == pytest.approx(network.demand, rel=1e-3)
     assert sketch.plans["rate"] == pytest.approx(allocation.rate, abs=1e-3)
     in_use = np.bincount(allocation.cell, allocation.rate, network.n_cells) > 0.1

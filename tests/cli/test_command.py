@@ -14,7 +14,6 @@ import scipy.io
 
 import hetnet_gym
 from hetnet_agents import Comparison, compare, make_agent
-from hetnet_agents.cli import main
 from hetnet_agents.cli.options import parse_settings
 from hetnet_agents.cli.output import announce_compilation
 from hetnet_agents.learning.tensors import SHIPPED
@@ -28,18 +27,6 @@ SITES = "lat;lon;tier\n52,520;13,400;macro\n52,520;13,400;macro\n52,523;13,404;[
 @pytest.fixture(autouse=True)
 def in_a_new_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-
-
-@pytest.fixture
-def hetnet(capsys):
-    """Run a command line; give its standard output and its lines of standard error."""
-
-    def run(line, *more, status=0):
-        assert main([*line.split(), *map(str, more)]) == status
-        out, err = capsys.readouterr()
-        return out, [line for line in err.splitlines() if "compiling the" not in line]
-
-    return run
 
 
 def strict(text):
@@ -125,7 +112,7 @@ def test_ray_chooses_joblibs_backend_while_the_agents_run(hetnet, monkeypatch):
     agent = types.SimpleNamespace(allocate=allocate)
     fakes = {
         "adapters.ray_cluster": {"ray_backend": ray_backend},
-        "learning.loading": {"load_agent": lambda *given: seen.append(given) or agent},
+        "learning.loading": {"own_agent": lambda *given: seen.append(given[1:3]) or agent},
     }
     for name, members in fakes.items():
         monkeypatch.setitem(sys.modules, f"hetnet_agents.{name}", types.SimpleNamespace(**members))

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from gymnasium.utils.env_checker import data_equivalence
 
-from environments import IDS, ONLINE, small
+from environments import IDS, MOVING_IDS, ONLINE, SCHEDULING, small
 from hetnet_agents import compare
 from hetnet_gym import make_network, make_scenario, parallel_env
 
@@ -110,7 +110,7 @@ def test_the_vector_answers_as_gymnasiums_own_does(env_id):
 @each_form
 def test_an_argument_of_another_form_is_told_where_it_applies(form, env_id):
     elsewhere = {"n_envs": "SB3VecEnv", "seed": "reset"} if form != "sb3" else {}
-    elsewhere |= {"rounds": "static ids"} if env_id == ONLINE else {"speed_mps": "Online-v0"}
+    elsewhere |= {"rounds": "static ids"} if env_id in MOVING_IDS else {"speed_mps": "Online-v0"}
     elsewhere |= {} if form == "parallel" else {"reward": "parallel_env"}
     elsewhere |= {"autoreset_mode": "make_vec"} if form in ("single", "parallel") else {}
     for name, where in elsewhere.items():
@@ -146,6 +146,9 @@ def test_played_is_the_step_that_info_describes(env_id):
         share = 0.1 * (free.cell != before.cell) if env_id == ONLINE else 0
         assert env.played.rate == pytest.approx(free.rate * (1 - share))
         assert env.played.rate.sum() == pytest.approx(info["throughput"])
+        if env_id == SCHEDULING:
+            assert 0.01 * free.power.sum() + 2 * env.loss.sum() == pytest.approx(info["cost"])
+            continue
         assert env.played.slack == pytest.approx(network.demand - env.played.rate)
         assert 0.01 * free.power.sum() + 2 * env.played.slack.sum() == pytest.approx(
             info["objective"]

@@ -3,14 +3,25 @@
 import copy
 import pickle
 import warnings
+from dataclasses import replace
 
 import gymnasium
 import numpy as np
 import pytest
 from gymnasium.utils.env_checker import check_env, data_equivalence
 
-from environments import IDS, ONLINE, play, small, total
-from hetnet_gym import allocate_power, make_network
+from environments import (
+    CHOICE_IDS,
+    IDS,
+    ONLINE,
+    SCHEDULING,
+    play,
+    rounding,
+    small,
+    total,
+)
+from hetnet_gym import allocate_power, evaluate, make_network
+from hetnet_gym.envs.candidates import TRACKS
 from networks import assert_feasible
 
 pytestmark = pytest.mark.parametrize("env_id", IDS)
@@ -35,7 +46,7 @@ def test_the_expert_returns_zero(env_id):
     env = gymnasium.make(env_id)
     for seed in range(2):
         env.reset(seed=seed)
-        assert total(play(env, env.unwrapped.expert_action)) == pytest.approx(0, abs=1e-9)
+        assert abs(total(play(env, env.unwrapped.expert_action))) <= rounding(env_id)
 
 
 def test_seeds_decide_the_episodes(env_id):
@@ -72,10 +83,17 @@ def test_rates_count_interference_and_only_that_of_active_cells(env_id):
     env = make(env_id, scenario="paper-ofdma", n_cells=12, n_channels=2, selective_fading=True)
     env.reset(seed=0)
     for _ in range(3):
+        before = env.unwrapped.network
         env.step(env.action_space.sample())
         network, found = env.unwrapped.network, env.unwrapped.allocation
+        if env_id == SCHEDULING:  # its allocation is the last step's, for what the traffic asked
+            asked = replace(before, demand=found.rate + found.slack)
+            network, found = asked, evaluate(asked, found.cell, found.channel, found.power)
+            assert found.rate == pytest.approx(env.unwrapped.played.rate)
         assert_feasible(network, found)
-        assert found == allocate_power(network, found.cell, found.channel)
+        assert env_id not in CHOICE_IDS or found == allocate_power(
+            network, found.cell, found.channel
+        )
 
 
 @pytest.mark.parametrize(
@@ -165,6 +183,10 @@ def test_masked_choices_leave_the_user_as_it_was(env_id):
         **({"speed_mps": 0} if env_id == ONLINE else {}),
     )
     env.reset(seed=0)
+    if env_id not in CHOICE_IDS:  # no level is invalid, and none takes a forbidden subchannel
+        assert not env.step(env.action_space.sample())[4].get("invalid_action")
+        assert allowed[env.unwrapped.played.cell, env.unwrapped.played.channel].all()
+        return
     before = env.unwrapped.allocation
     masks = env.unwrapped.action_masks().reshape(*env.action_space.shape, -1)
     assert masks.any(axis=-1).all()
@@ -181,7 +203,8 @@ def test_bad_input_leaves_the_environment_as_it_was(env_id):
     env.reset(seed=0)
     twin.reset(seed=0)
     good = env.action_space.sample()
-    for action in (good + 1000, good * 0 - 1, good * np.nan, good + 0.5, [0, 0], None, "1"):
+    outside = (good + 1000, good * 0 - 1, good + 0.5) if env_id in CHOICE_IDS else ()
+    for action in (*outside, good * np.nan, [0, 0], None, "1"):
         for call in (env.step, env.unwrapped.simulate):
             with pytest.raises(ValueError, match="action"):
                 call(action)
@@ -200,7 +223,8 @@ def test_simulate_foretells_the_step_without_taking_it(env_id):
     before, action = env.unwrapped.allocation, env.action_space.sample()
     foreseen = env.unwrapped.simulate(action)
     assert env.unwrapped.allocation == before
-    assert env.step(action)[4]["objective"] == foreseen.objective
+    assert env.step(action)[4]["throughput"] == foreseen.throughput
+    assert env.unwrapped.played.objective == foreseen.objective
 
 
 def test_no_step_outside_an_episode(env_id):
@@ -211,3 +235,16 @@ def test_no_step_outside_an_episode(env_id):
     play(env, env.action_space.sample)
     with pytest.raises(gymnasium.error.ResetNeeded):
         env.step(env.action_space.sample())
+
+
+def test_measured_features_are_columns_of_the_guided_ones(env_id):
+    guided, measured = (make(env_id, features=track) for track in TRACKS)
+    columns = [TRACKS["guided"].index(name) for name in TRACKS["measured"]]
+    full, less = guided.reset(seed=1), measured.reset(seed=1)
+    for _ in range(3):
+        if "candidates" in full[0]:
+            rows = full[0]["candidates"].reshape(-1, len(TRACKS["guided"]))
+            full[0]["candidates"] = rows[:, columns].ravel()
+        assert data_equivalence(full, less)
+        action = guided.action_space.sample()
+        full, less = guided.step(action), measured.step(action)

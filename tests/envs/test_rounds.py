@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 from gymnasium.utils.env_checker import data_equivalence
 
-from environments import STATIC_IDS, play, small, total
+from environments import POWER_IDS, STATIC_IDS, play, rounding, small, total
 from hetnet_gym import allocate_power, make_network, sortinghat
 from hetnet_gym.envs import rounds
 from hetnet_gym.envs.candidates import FEATURES
@@ -21,12 +21,13 @@ def test_rewards_sum_to_the_lead(env_id, baseline):
     assert env.unwrapped.network == network
     reference = sortinghat(network).objective if baseline else info["objective"]
     steps = play(env, env.action_space.sample)
-    assert len(steps) == (50 if "Sequential" in env_id else 3)
+    assert len(steps) == (50 if "Sequential" in env_id else 10 if env_id in POWER_IDS else 3)
     leads = [(reference - s[4]["objective"]) / (2 * network.demand.sum()) for s in steps]
     np.testing.assert_allclose(np.cumsum([s[1] for s in steps]), leads, atol=1e-12)
     assert {s[4]["expert_objective"] for s in steps} == {reference}
     last = env.unwrapped.allocation
-    assert last == allocate_power(network, last.cell, last.channel)
+    solved = allocate_power(network, last.cell, last.channel)
+    assert (last == solved) == (env_id not in POWER_IDS)
 
 
 @every_id
@@ -35,7 +36,7 @@ def test_the_expert_returns_zero_after_other_actions(env_id, solver):
     env = gymnasium.make(env_id, rounds=2, solver=solver, **small(env_id))
     env.reset(seed=1)
     first = [env.step(env.action_space.sample()) for _ in range(6 if "Sequential" in env_id else 1)]
-    assert total(first + play(env, env.unwrapped.expert_action)) == pytest.approx(0, abs=1e-9)
+    assert abs(total(first + play(env, env.unwrapped.expert_action))) <= rounding(env_id)
 
 
 @every_id
@@ -44,8 +45,9 @@ def test_start_and_what_is_left_to_the_expert(env_id):
     env.reset(seed=2)
     start, expert = env.allocation, env.expert
     strongest = env.network.gain.argmax(axis=0)
-    np.testing.assert_array_equal(start.cell, expert.cell if "Subchannel" in env_id else strongest)
-    if "Pairing" in env_id:
+    given = "Subchannel" in env_id or env_id in POWER_IDS
+    np.testing.assert_array_equal(start.cell, expert.cell if given else strongest)
+    if "Pairing" in env_id or env_id == "hetnet/Power-v0":
         np.testing.assert_array_equal(start.channel, expert.channel)
         return
     for i in set(start.cell):
@@ -106,12 +108,12 @@ def test_without_a_baseline_the_expert_neither_runs_nor_shows(env_id, monkeypatc
 def test_edge_cases(case):
     network = EDGE_CASES[case]
     for env_id in STATIC_IDS:
-        if network.n_channels or "Pairing" in env_id:
+        if network.n_channels or "Pairing" in env_id or env_id == "hetnet/Power-v0":
             env = gymnasium.make(env_id, scenario=network)
             assert env.reset()[0] in env.observation_space
             steps = play(env, env.unwrapped.expert_action)
             assert all(step[0] in env.observation_space for step in steps)
-            assert total(steps) == pytest.approx(0, abs=1e-9)
+            assert abs(total(steps)) <= rounding(env_id)
 
 
 def test_a_given_network_is_played_once_and_may_have_selective_gains():

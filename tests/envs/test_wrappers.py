@@ -3,9 +3,9 @@ import numpy as np
 import pytest
 from gymnasium.wrappers import FlattenObservation
 
+from environments import CHOICE_IDS, IDS
 from hetnet_gym.wrappers import FlattenVectorObservation, MaskedObservation
 
-IDS = [name for name in gymnasium.registry if name.startswith("hetnet/")]
 SETTINGS = {
     "scenario": "paper-ofdma",
     "n_cells": 3,
@@ -15,7 +15,7 @@ SETTINGS = {
 }
 
 
-@pytest.mark.parametrize("env_id", IDS)
+@pytest.mark.parametrize("env_id", CHOICE_IDS)
 def test_the_mask_says_which_actions_are_valid(env_id):
     env = MaskedObservation(gymnasium.make(env_id, **SETTINGS))
     flat = FlattenObservation(gymnasium.make(env_id, **SETTINGS))

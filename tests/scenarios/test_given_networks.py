@@ -7,7 +7,7 @@ import gymnasium
 import numpy as np
 import pytest
 
-from environments import STATIC_IDS, play, total
+from environments import STATIC_IDS, play, rounding, total
 from hetnet_agents import compare
 from hetnet_agents.cli import main
 from hetnet_gym import make_network, sortinghat
@@ -37,7 +37,7 @@ def test_a_seed_picks_one_in_every_form(env_id, folder):
         env = pickle.loads(pickle.dumps(gymnasium.make(env_id, scenario=scenario)))
         env.reset(seed=14)
         assert env.unwrapped.network == NETWORKS[2]
-        assert total(play(env, env.unwrapped.expert_action)) == pytest.approx(0, abs=1e-9)
+        assert abs(total(play(env, env.unwrapped.expert_action))) <= rounding(env_id)
         envs = gymnasium.make_vec(env_id, 3, scenario=scenario, baseline=None)
         envs.reset(seed=10)
         assert envs.networks == (NETWORKS[10], NETWORKS[11], NETWORKS[0])

@@ -6,6 +6,7 @@ import pytest
 from hetnet_agents import make_agent
 from hetnet_gym import Network, allocate_power, make_network, sortinghat, sortinghat_steps
 from hetnet_gym.solvers.channels import first_channels, greedy_moves
+from hetnet_gym.solvers.power import Solution
 from networks import EDGE_CASES, assert_feasible, random_assignment, random_network
 from reference import reference_networks
 
@@ -60,11 +61,11 @@ def test_beats_the_usual_baselines_on_3gpp_networks(scenario):
 def test_greedy_movers_take_different_subchannels():
     network = Network(np.ones((1, 3)), 1, [3], [9, 9, 9], n_channels=3)
     assert sorted(first_channels(network, np.zeros(3, int), np.ones(3))) == [0, 1, 2]
-    crowded = allocate_power(network, [0, 0, 0], [0, 0, 0])
-    assert len(set(greedy_moves(network, crowded, np.array([0, 1]))[:2])) == 2
+    crowded = Solution.of(network, [0, 0, 0], [0, 0, 0], "native")
+    assert len(set(greedy_moves(crowded, np.array([0, 1]))["channel"][0, :2])) == 2
 
 
-@pytest.mark.parametrize("solver", ["native", "ecos"])
+@pytest.mark.parametrize("solver", ["native", "fast", "ecos"])
 @pytest.mark.parametrize("case", EDGE_CASES)
 def test_edge_cases(case, solver):
     assert_feasible(EDGE_CASES[case], sortinghat(EDGE_CASES[case], solver=solver, iterations=3))

@@ -47,5 +47,7 @@ class Entry(NamedTuple):
 
 STUDIES = {
     "paper": Entry("paper:reproduce_paper", "claims"),
+    "links-gaussian": Entry("links:reproduce_links", "links-gaussian", 2000),
+    "links-cellular": Entry("links:reproduce_links", "links-cellular", 200),
     "calibration": Entry("calibration:reproduce_calibration", "calibration"),
 }

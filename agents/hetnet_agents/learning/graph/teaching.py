@@ -50,23 +50,23 @@ class Task(NamedTuple):
     unused: tuple[str, ...]  # those that would have no effect
 
 
-_CHOICES = Task(teachers.teach_choices, 192_000, {}, ("discount",))
+_CHOICES = Task(teachers.teach_choices, 115_200, {}, ("discount",))
 _TASKS = {
     POWER: Task(
         teachers.teach_powers,
-        384_000,
+        192_000,
         {"rounds": 1, "layers": 6, "checkpoint_steps": 38_400},
         ("discount", "optimism", "batch_size"),
     ),
     SCHEDULING: Task(
         teachers.teach_priorities,
-        64_000,
+        19_200,
         {
             "envs": 8,
             "layers": 1,
             "discount": 0.95,
             "batch_size": 32,
-            "checkpoint_steps": 8_000,
+            "checkpoint_steps": 2_400,
             "validation_networks": 10,
         },
         ("rounds", "optimism"),
