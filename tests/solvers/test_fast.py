@@ -59,7 +59,7 @@ def test_in_cdma_the_two_solvers_are_the_same():
     assert sortinghat(network, solver="fast") == sortinghat(network)
 
 
-@pytest.mark.parametrize("network", moved_networks(), ids=repr)
+@pytest.mark.parametrize("network", [*moved_networks()], ids=repr)
 def test_no_move_is_worse_than_the_present_powers_with_the_mover_off(network):
     """So moving a user who is off never makes the objective worse."""
     env = gymnasium.make(JOINT, scenario=network, solver="fast", baseline=None).unwrapped
@@ -68,8 +68,10 @@ def test_no_move_is_worse_than_the_present_powers_with_the_mover_off(network):
         before, j = env.allocation, observation["acting"].argmax()
         off = before.power * (np.arange(network.n_users) != j)
         without = evaluate(network, before.cell, before.channel, off)
-        observation, *_, info = env.step(rng.choice(np.flatnonzero(env.action_masks())))
-        assert info["objective"] <= without.objective + 1e-9
+        action = rng.choice(np.flatnonzero(env.action_masks()))
+        stays = action == before.cell[j] * network.n_channels + before.channel[j]
+        observation, *_, info = env.step(action)
+        assert info["objective"] <= (before if stays else without).objective + 1e-9
         if before.power[j] == 0:
             were_off += 1
             assert info["objective"] <= before.objective + 1e-9

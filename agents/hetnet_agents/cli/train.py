@@ -135,5 +135,5 @@ def _report(run: "Run", as_json: bool) -> None:
         curve = [point._asdict() for point in run.curve]
         print_json({"policy": str(run.policy_path), "best": run.best._asdict(), "curve": curve})
     else:
-        print_table(curve_table(run.curve))
+        print_table(curve_table(run.curve, run.expert))
         say(f"the policy of step {run.best.steps:,} is in {run.policy_path}")

@@ -1,4 +1,4 @@
-"""The learning curve: a policy against SortingHat on validation networks, as training goes on."""
+"""The learning curve: a policy against the expert on validation networks, as training goes on."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -13,7 +13,7 @@ from hetnet_gym.toolkit.drawing import INK, Picture, line_style, plain, styled
 
 
 class Point(NamedTuple):
-    """One validation. `lead` is the mean return, so 0 ties SortingHat and more beats it."""
+    """One validation. `lead` is the mean return, so 0 ties the expert and more beats it."""
 
     steps: int
     lead: float
@@ -32,11 +32,11 @@ def measure(
     return Point(steps, lead, low, high, *means)
 
 
-def curve_table(curve: Sequence[Point]) -> Table:
+def curve_table(curve: Sequence[Point], expert: str = "SortingHat") -> Table:
     columns = [
         Column("steps", "Steps", ",d"),
         Column("objective", "Objective", ".3f"),
-        Column("expert_objective", "SortingHat", ".3f"),
+        Column("expert_objective", expert, ".3f"),
         Column("lead", "Return", "+.4f"),
         Column("low", "95% low", "+.4f"),
         Column("high", "95% high", "+.4f"),
@@ -44,12 +44,14 @@ def curve_table(curve: Sequence[Point]) -> Table:
     return Table(columns, [point._asdict() for point in curve], "On validation networks")
 
 
-def plot_curves(curves: dict[str, Sequence[Point]], title: str) -> Picture:
-    """Returns against steps, each with its interval, and SortingHat as the line at 0."""
+def plot_curves(
+    curves: dict[str, Sequence[Point]], title: str, expert: str = "SortingHat"
+) -> Picture:
+    """Returns against steps, each with its interval, and the expert as the line at 0."""
     with styled():
         figure = Picture((6.4, 3.8), layout="constrained")
         ax = figure.subplots()
-        ax.axhline(0, color=INK, linewidth=1, label="SortingHat")
+        ax.axhline(0, color=INK, linewidth=1, label=expert)
         for index, (label, curve) in enumerate(curves.items()):
             # An untrained policy is so far below the rest that it would flatten them.
             shown = curve[1:] if len(curve) > 2 else curve

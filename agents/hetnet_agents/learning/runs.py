@@ -9,6 +9,7 @@ from typing import Any
 
 import torch
 
+from hetnet_agents.adapters.ids import SCHEDULING
 from hetnet_agents.learning.curve import Point, curve_table, plot_curves
 from hetnet_agents.learning.tensors import POLICY_FILE, Arrays, load_tensors, save_tensors
 from hetnet_gym.toolkit import write_text
@@ -31,6 +32,7 @@ class Run:
     ) -> None:
         self.folder, self.title = Path(folder), title
         self.settings = json.loads(json.dumps(settings))
+        self.expert = "The rule" if settings.get("env_id") == SCHEDULING else "SortingHat"
         self.curve: list[Point] = []
         self._saved: Arrays = {}
         if (self.folder / CHECKPOINT_FILE).exists():
@@ -91,8 +93,8 @@ class Run:
 
     def write_curve(self) -> None:
         """Write curve.csv and curve.png."""
-        write_text(self.folder / "curve.csv", curve_table(self.curve).to_csv())
-        figure = plot_curves({"Policy": self.curve}, self.title)
+        write_text(self.folder / "curve.csv", curve_table(self.curve, self.expert).to_csv())
+        figure = plot_curves({"Policy": self.curve}, self.title, self.expert)
         save_figure(figure, self.folder / "curve.png", dpi=120)
 
 

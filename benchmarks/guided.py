@@ -1,21 +1,15 @@
-"""The figures of docs/learning.md. Name the parts to run; `scratch` and `stock` train."""
+"""The figures of docs/guided-policy.md. Name the parts to run; `scratch` and `stock` train."""
 
 import argparse
-import os
-import sys
 import tempfile
 import time
-from pathlib import Path
 
 from hetnet_agents import PolicyAgent, compare, make_agent
 from hetnet_agents.evaluation.tables import Column, Table
 from hetnet_agents.learning.curve import plot_curves
-from hetnet_gym.envs.candidates import FEATURES
-from hetnet_gym.scenarios import layout_scenario, make_scenario
+from hetnet_gym.scenarios import make_scenario
 
-sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
-from reference import PAPER_SCENARIOS, reference_file, reference_networks
-
+PAPER_SCENARIOS = ("paper-cdma", "paper-backhaul", "paper-ofdma")
 JOINT = "hetnet/JointSequential-v0"
 LEAD = Column("difference", "minus SortingHat's [95% interval]", "+.2f", interval=True)
 OBJECTIVE, TIME = Column("objective", "objective", ".2f"), Column("time_ms", "ms a network", ",.1f")
@@ -37,19 +31,13 @@ def named(*names):
 
 
 def quality():
-    """`learned` against SortingHat on 200 test networks, and on the reference networks."""
+    """`learned` against SortingHat on 200 test networks."""
     rows = []
     for scenario in PAPER_SCENARIOS:
         expert, row = score(named("learned"), scenario, 200)
-        row |= {"scenario": scenario, "expert": expert["objective"]}
-        if os.environ.get("HETNET_REFERENCE_DATA"):
-            agent, pairs = make_agent("learned"), reference_networks(scenario)
-            reached = sum(agent.allocate(network).throughput for network, _ in pairs)
-            row["share"] = reached / sum(record["best"]["throughput"] for _, record in pairs)
-        rows.append(row)
-    share = Column("share", "share of the reference networks' best throughput", ".2%")
+        rows.append(row | {"scenario": scenario, "expert": expert["objective"]})
     expert = Column("expert", "SortingHat's", ".2f")
-    show([Column("scenario", "scenario"), OBJECTIVE, expert, LEAD, share], rows)
+    show([Column("scenario", "scenario"), OBJECTIVE, expert, LEAD], rows)
 
 
 def speed():
@@ -66,9 +54,6 @@ def transfer():
     cases = {f"{name}, tenfold": (make_scenario(name, **tenfold), 10) for name in PAPER_SCENARIOS}
     cases |= {name: (name, 10) for name in ("3gpp-hetnet", "3gpp-urban")}
     cases["3gpp-urban, 20 users"] = make_scenario("3gpp-urban", n_users=20), 30
-    if os.environ.get("HETNET_REFERENCE_DATA"):
-        files = map(reference_file, ("melbourne_sites.csv", "melbourne_users.csv"))
-        cases["Melbourne"] = layout_scenario(*files), 3
     rows = []
     for label, (scenario, count) in cases.items():
         expert, nearest, row = score(named("nearest", "learned"), scenario, count)
@@ -84,28 +69,29 @@ def transfer():
     show([*columns, Column("expert_ms", "sortinghat (ms)", ",.0f")], rows)
 
 
-def highest_worth(observation):
-    """What one feature achieves with no training."""
-    return observation["candidates"][FEATURES.index("net_worth") :: len(FEATURES)].argmax()
-
-
-def scratch(picture=None):
-    """`hetnet train` with its defaults, for three seeds, scored on 200 test networks."""
+def trained(**settings):
+    """The agent and the curve of a run of `hetnet train`."""
     from hetnet_agents.learning.loading import load_agent
     from hetnet_agents.learning.training import train
+
+    with tempfile.TemporaryDirectory() as folder:
+        curve = train(folder, **settings).curve
+        return load_agent(folder), curve
+
+
+def scratch(picture=None, rules=(4, 12), **settings):
+    """`hetnet train` with its defaults, for three seeds, scored on 200 test networks."""
     from hetnet_gym.plots.style import save_figure
 
     agents, curves, notes = {}, {}, {}
     for seed in range(3):
         label, start = f"seed {seed}", time.process_time()
-        with tempfile.TemporaryDirectory() as folder:
-            curve = train(folder, seed=seed).curve
-            agents[label] = load_agent(folder)
+        agents[label], curve = trained(seed=seed, **settings)
         curves[label] = curve
         passed = next((point.steps for point in curve if point.low > 0), None)
         notes[label] = {"passed": passed, "seconds": time.process_time() - start}
-    for n in (4, 12):
-        agents[f"untrained, {n} rounds"] = PolicyAgent(highest_worth, JOINT, rounds=n)
+    for n in rules:
+        agents[f"greedy, {n} rounds"] = make_agent("greedy", rounds=n)
     rows = [row | notes.get(row["agent"], {}) for row in score(agents, "paper-ofdma", 200)[1:]]
     passed = Column("passed", "first validation above SortingHat (steps)", ",d")
     show([Column("agent", "run"), passed, OBJECTIVE, LEAD, Column("seconds", "CPU s", ".0f")], rows)
