@@ -1,4 +1,4 @@
-"""The table of docs/online.md: `sortinghat-distributed` against central SortingHat."""
+"""The table of docs/solvers.md: `sortinghat-distributed` against central SortingHat."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""The kinds of traffic of `hetnet/Scheduling-v0`. docs/scheduling.md describes them."""
+"""The kinds of traffic of `hetnet/Scheduling-v0`. docs/envs/scheduling.md describes them."""
 
 import math
 from abc import ABC, abstractmethod

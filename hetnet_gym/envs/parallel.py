@@ -95,7 +95,7 @@ class HetNetParallelEnv(Face, ParallelEnv):  # type: ignore[misc]
         return self.central.played
 
     def state(self) -> NDArray[np.float32]:
-        """The central observation as one flat array, in the order that docs/online.md gives."""
+        """The central observation as one flat array, in the order of docs/envs/parallel.md."""
         return self._live.observer.buffer.copy()
 
     def expert_action(self) -> dict[str, Any]:

@@ -171,5 +171,5 @@ def test_the_state_is_in_the_documented_order():
     env.reset(seed=0)
     observation, _ = gymnasium.make(ONLINE).reset(seed=0)
     np.testing.assert_array_equal(env.state(), np.concatenate([observation[key] for key in order]))
-    page = (Path(__file__).parents[2] / "docs" / "online.md").read_text()
+    page = (Path(__file__).parents[2] / "docs" / "envs" / "parallel.md").read_text()
     assert ", ".join(f"`{key}`" for key in order) in " ".join(page.split())
