@@ -77,7 +77,7 @@ def train(
         imitate: An agent, its name or `{label: agent}`, to imitate for the first `imitation_steps`.
         progress: Called with each number of steps done, a resumed run's earlier steps first.
         command: The command line, to be recorded in the policy's file.
-        settings: Those of docs/learning.md, such as `seed`; online, the environment's too.
+        settings: Those of the policy, such as `seed`; online, the environment's too.
     """
     steps = integer("steps", steps)
     several = isinstance(scenario, list | tuple) and not any(

@@ -18,8 +18,9 @@ from hetnet_gym.traffic import Traffic
 
 TRIED = 10  # choices whose true cost is found in each turn
 DOUBT = 0.3  # the noise on the scores, in choosing which to try
-# A logit above SURE is penalised. Otherwise all links go to full power, where no gradient is left.
-SURE, RESTRAINT = 3.0, 1e-3
+# With all links at full power, or all off, no gradient is left. So a logit outside LOGITS is
+# penalised, and so is a network whose largest is below FAINT.
+LOGITS, FAINT, RESTRAINT = (-30.0, 3.0), -6.0, 1e-3
 REMEMBERED = 400  # of a teacher's latest batches of lessons
 
 
@@ -99,7 +100,8 @@ def teach_powers(lessons: Lessons) -> Iterator[Tensor]:
         slopes = power_slopes(gain, cells, users, links, engine.actions.n_channels * engine.ofdma)
         slopes /= engine.episodes["top_weight"][:, None]
         lessons.observation, *_ = lessons.env.step(2 * asked.detach().numpy() - 1)
-        saturation = (logits - SURE).relu().square().mean()
+        saturation = (logits - logits.clamp(*LOGITS)).square().mean()
+        saturation += (FAINT - logits.amax(dim=1)).relu().square().mean()
         yield (power * torch.from_numpy(slopes)).mean() + RESTRAINT * saturation
 
 

@@ -25,7 +25,7 @@ Teacher = Callable[[teachers.Lessons], Iterator[torch.Tensor | None]]
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
-    """What `train` takes for a graph policy. docs/learning.md describes each."""
+    """What `train` takes for a graph policy. docs/graph-policy.md describes each."""
 
     seed: int = 0
     rounds: int = 6

@@ -29,7 +29,7 @@ from hetnet_gym.toolkit import make_source, one_of
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
-    """What `train` takes beside the scenario. docs/learning.md describes each."""
+    """What `train` takes beside the scenario. docs/guided-policy.md describes each."""
 
     seed: int = 0
     rounds: int = 4

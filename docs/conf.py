@@ -1,0 +1,15 @@
+"""The manual's site: `sphinx-build docs build/docs`. It needs no network."""
+
+from hetnet_gym import __version__
+
+project, release = "hetnet-gym", __version__
+extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
+exclude_patterns = ["**.ipynb_checkpoints"]
+html_theme, html_title, html_show_copyright = "furo", project, False
+
+default_role = "literal"  # as backticks are in the docstrings
+autodoc_default_options = {"members": True}
+autodoc_member_order, autodoc_typehints = "bysource", "none"
+autodoc_inherit_docstrings = False
+myst_enable_extensions, myst_heading_anchors = ["html_image"], 3
+nb_execution_mode = "off"  # the tests run the tutorial
