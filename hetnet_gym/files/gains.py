@@ -48,7 +48,7 @@ def read_gains(
 
     Args:
         path: An .npy, .npz, .mat, HDF5 or Octave file; or a workbook or delimited text, with a
-            matrix or with one link a row. Complex values h give |h|^2.
+            matrix or with one link a row. Complex values h give `|h|^2`.
         db: The values are in dB; -inf is no link.
         loss: True if they are path losses in dB; False if they are gains although positive.
         transpose: The file's first axis is the users.

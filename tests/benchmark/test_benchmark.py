@@ -168,6 +168,7 @@ def first(data):
             lambda d: d["tasks"]["power"].update(score=d["tasks"]["power"]["score"] + 0.01),
             "score is",
         ),
+        (lambda d: d["tasks"]["power"].update(objective=1), "objective"),
         (lambda d: d["tasks"]["power"].update(interval=[99, 101]), "interval"),
         (lambda d: d["tasks"]["power"].update(score=None), "score"),
         (lambda d: first(d).update(power=[2] * 20), "case 0 is infeasible: power at cell 0"),
@@ -203,7 +204,7 @@ def test_a_wrong_file_gets_one_line_that_names_the_cause(change, cause, result, 
 def test_changed_actions_and_other_worlds_are_noticed(monkeypatch):
     found = benchmark.Result.load(ROOT / "leaderboard" / "hysteresis.json")
     actions = found.tasks["online"].solutions[0]["actions"]
-    actions[3] = [0] * 25
+    actions[3:30] = [[0] * 25] * 27
     with pytest.raises(ValueError, match="its solutions score"):
         benchmark.verify(found)
     actions.pop()
@@ -214,6 +215,19 @@ def test_changed_actions_and_other_worlds_are_noticed(monkeypatch):
     )
     with pytest.raises(ValueError, match="other worlds"):
         benchmark.verify(found)
+
+
+def test_only_episodes_from_another_machine_may_be_a_little_off():
+    found = benchmark.Result.load(ROOT / "leaderboard" / "hysteresis.json")
+    here = benchmark.Result(found.agent, found.track, found.tasks)
+    found.tasks["online"].solutions[0]["actions"][3][:2] = [0, 0]
+    with pytest.warns(UserWarning, match="another machine"):
+        benchmark.verify(replace(here, hardware={}))
+    with pytest.raises(ValueError, match="its solutions score"):
+        benchmark.verify(here)
+    raised = {"online": replace(found.tasks["online"], score=0.1)}
+    with pytest.raises(ValueError, match="does not give the score"):
+        benchmark.verify(replace(here, hardware={}, tasks=raised))
 
 
 def test_seeds_combine_into_an_interquartile_mean(result, hetnet, tmp_path):

@@ -11,6 +11,8 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from hetnet_agents.benchmark.suite import SUITE, TASKS, case_scores
 from hetnet_agents.evaluation.saving import strict_json
 from hetnet_agents.evaluation.statistics import paired_interval
@@ -56,7 +58,13 @@ def _hardware() -> dict[str, Any]:
     with suppress(OSError, StopIteration):
         lines = Path("/proc/cpuinfo").read_text().splitlines()
         name = next(line for line in lines if line.startswith("model name")).partition(": ")[2]
-    return {"processor": name, "cores": os.cpu_count(), "system": platform.system()}
+    config: Any = np.show_config(mode="dicts")
+    return {
+        "processor": name,
+        "instructions": config.get("SIMD Extensions", {}).get("found", []),
+        "cores": os.cpu_count(),
+        "system": " ".join([platform.system(), *platform.libc_ver()]).strip(),
+    }
 
 
 @dataclass(frozen=True)
@@ -144,6 +152,13 @@ class Result:
 
     def __str__(self) -> str:
         return self.table().to_text().rstrip()
+
+
+def made_here(result: Result) -> bool:
+    """Whether it says that it was computed as this installation computes."""
+    versions = _versions().items()
+    same = all(result.versions.get(name) == one for name, one in versions if name != "torch")
+    return same and result.hardware == _hardware()
 
 
 def _require(name: str, value: object, kind: type) -> None:

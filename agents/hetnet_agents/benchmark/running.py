@@ -94,8 +94,9 @@ def run(
         raise ValueError(f"{result.agent} can play no task. On {task}: {cause}")
     if output is not None:
         result.save(output)
-    for task, cause in refusals.items():
-        warnings.warn(f"left out {task}: {cause}", stacklevel=2)
+    for cause in dict.fromkeys(refusals.values()):
+        alike = ", ".join(task for task in refusals if refusals[task] == cause)
+        warnings.warn(f"left out {alike}: {cause}", stacklevel=2)
     return result
 
 
