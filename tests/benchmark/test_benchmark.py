@@ -41,7 +41,7 @@ def test_a_task_holds_the_first_test_networks_with_their_best_and_bounds(name):
     gaps = objectives - benchmark.bounds(name)
     assert gaps.shape == (task.cases,)
     assert gaps.min() >= 0
-    assert suite.case_scores(name, objectives).mean() == pytest.approx(100)
+    assert suite.case_scores(name, objectives) == pytest.approx(100)
     if name in ("pairing", "backhaul"):
         assert gaps.max() <= 0.01
     if name == "joint":

@@ -83,10 +83,16 @@ def bounds(task: str) -> list[float]:
 
 
 def case_scores(task: str, objectives: Iterable[float]) -> Floats:
-    """Each case's lead over the agent that scores 0, in units that make their mean the score."""
+    """Numbers whose mean is the score, and whose spread is its doubt.
+
+    The score is a ratio of two leads, the agent's and the best known's. These are its first-order
+    terms, so a case counts only by how far it departs from that ratio.
+    """
     arrays, _ = stored(task)
     lead = arrays["zero"] - np.fromiter(objectives, np.float64)
-    scores: Floats = 100 * lead / np.mean(arrays["zero"] - arrays["best"])
+    span = arrays["zero"] - arrays["best"]
+    ratio = lead.mean() / span.mean()
+    scores: Floats = 100 * (ratio + (lead - ratio * span) / span.mean())
     return scores
 
 
