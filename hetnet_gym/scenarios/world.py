@@ -156,7 +156,10 @@ class Worlds:
                 processes.replay(trace.first, trace.time_s, trace.xy, now, self.walkers[b])
 
     def _user_xy(self, rows: int | slice) -> Floats:
-        return np.stack([self.walkers["x"][rows], self.walkers["y"][rows]], axis=-1)
+        walkers = self.walkers[rows]
+        xy = np.empty((*walkers.shape, 2))
+        xy[..., 0], xy[..., 1] = walkers["x"], walkers["y"]
+        return xy
 
     def _shadowed_gains(self) -> Floats:
         if self._stale and self._plain:

@@ -51,10 +51,7 @@ def pair_again(now: Solution) -> Records | None:
 def _hull(network: Network, links: Records, size: int, solver: str) -> tuple[Ints, Floats]:
     """Each user's candidate cells and its rates there, beside the powers in `links`."""
     gain, cells, users, allowed, allowed_cells = network._tables
-    weight = network.weight.sum() / network.n_users
-    candidates, snr, cost = _shortlist(
-        gain, cells, users, links, allowed, allowed_cells, weight, size
-    )
+    candidates, snr, cost = _shortlist(gain, cells, users, links, allowed, allowed_cells, size)
     if solver == "ecos":
         from hetnet_gym.solvers.conic import hull as conic
 
@@ -103,7 +100,6 @@ def _shortlist(
     batch: Records,
     allowed: Bools,
     allowed_cells: Bools,
-    weight: float,
     size: int,
 ) -> tuple[Ints, Floats, Floats]:
     """Each user's cells of most SINR for the cost; and that SINR and cost, for a unit of power."""
@@ -113,6 +109,7 @@ def _shortlist(
     candidates = np.empty((len(links), min(size, len(cells))), np.int64)
     snr, cost = np.empty(candidates.shape), np.empty(candidates.shape)
     usable, scarcity = np.empty(harm.shape, np.bool_), np.empty(len(cells))
+    weight = users["weight"].sum() / len(users)
     for i in range(len(cells)):
         scarcity[i] = 1.0 / most(cells[i].max_power, 1e-300) * weight
         for k in range(len(harm)):

@@ -81,7 +81,9 @@ class Solution(NamedTuple):
             return better(self, _from_start(self.network, links, self.solver))
         (gain, cells, users, _, _), scores = self.network._tables, np.empty(1, SCORE)
         move_powers(gain, cells, users, links, scores, 0, self.objective)
-        return better(self, Solution(self.network, "fast", links, scores, scores.item(0)[0]))
+        if not _gains(self.objective, objective := scores.item(0)[0]):
+            return self
+        return Solution(self.network, "fast", links, scores, objective)
 
     def allocation(self) -> Allocation:
         ofdma = self.network.n_channels is not None

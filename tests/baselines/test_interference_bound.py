@@ -3,6 +3,7 @@
 import _thread
 import itertools
 import json
+import signal
 from dataclasses import replace
 
 import numpy as np
@@ -172,7 +173,9 @@ def test_it_holds_whenever_time_runs_out(monkeypatch):
     assert max(bounds) <= best
 
 
-def test_ctrl_c_stops_a_search_that_would_not_end(monkeypatch):
+def test_ctrl_c_stops_a_search_that_would_not_end(monkeypatch, request):
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)  # background jobs ignore it
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, before))
     advance = Proof.advance
 
     def interrupted(proof, visits):

@@ -65,7 +65,7 @@ def test_files_of_version_1_still_open():
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"header": {"format_version": 2}}, "format version 2.*upgrade"),
+        ({"header": {"format_version": 3}}, "format version 3.*upgrade"),
         ({"header": {"format_version": "one"}}, "format_version"),
         ({"header": {"noise": -1}}, "noise"),
         ({"demand": np.ones(9)}, "demand must have shape"),

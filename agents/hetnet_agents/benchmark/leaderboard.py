@@ -102,6 +102,9 @@ def plot(found: Sequence[Entry]) -> Figure:
             marks += axes["joint"].plot([], [], linestyle="", **look)
         for task, ax in axes.items():
             ax.set(title=task, xscale="log")
+            low, high = np.log10(ax.get_xlim())
+            ax.set_xlim(10 ** np.floor(low), 10 ** np.ceil(high))
+            ax.tick_params(which="minor", labelbottom=False)
             for level in (0, 100):
                 ax.axhline(level, color=GREY, linewidth=0.8, zorder=0)
         figure.supxlabel("time for a case (ms)")

@@ -36,12 +36,19 @@ PEER = record_type(
     [
         ("weight", "f8"),
         ("own", "f8"),  # its SNR for a unit of power
-        ("loss", "f8"),  # what a unit of interference costs it
         ("cost", "f8"),  # of a unit of its power, to its cell and its subchannel
         ("floor", "f8"),  # the power that gives it an SINR of 1, without the choosing user
         ("enough", "f8"),  # the SINR that meets its demand
         ("surplus", "f8"),
-        ("refuge", "f8"),  # the same power on the subchannel that the choosing user leaves
+        ("refuge", "f8"),  # of a sender: the same on the subchannel that the choosing user leaves
+    ]
+)
+# Another user who sends. An unsigned index spares the test for a negative one.
+SENDER = record_type(
+    [
+        *((name, "u4") for name in ("user", "cell")),
+        ("power", "f8"),
+        ("loss", "f8"),  # what a unit of interference costs it
     ]
 )
 
@@ -62,39 +69,46 @@ def _others(links: Records, chosen: Bools, j: int, n_channels: int) -> Groups:
 
 
 @subroutine
+def _line_up(links: Records, groups: Groups) -> Records:
+    """What the sums over a subchannel read of each user in `groups`, side by side."""
+    first, users = groups
+    line = np.empty(first[len(first) - 1], SENDER)
+    for a in range(len(line)):
+        link = links[users[a]]
+        line[a].user, line[a].cell, line[a].power, line[a].loss = users[a], link.cell, link.power, 0
+    return line
+
+
+@subroutine
 def _price_peers(
-    solved: Solved, senders: Groups, tallies: Records, peers: Records, harms: Floats
+    solved: Solved, first: Ints, line: Records, tallies: Records, peers: Records, harms: Floats
 ) -> None:
     """One pass over `loss` and `harms`. A satisfied user loses only the power that makes up."""
     gain, _, users, links = solved
-    first, sending = senders
-    for a in range(first[len(first) - 1]):
-        other = sending[a]
+    for a in range(len(line)):
+        other = line[a].user
         link, peer = links[other], peers[other]
         value = marginal(users[other].weight, 1.0 + link.heard + peer.own * link.power)
         if link.rate > MET * users[other].demand:
             value = least((tallies[link.cell].price + harms[other]) / peer.own, value)
-        peer.loss = loss_to_interference(value * peer.own, link.power, 1.0 + link.heard)
+        line[a].loss = loss_to_interference(value * peer.own, link.power, 1.0 + link.heard)
     for other in range(len(links)):
-        k, i, harm = links[other].channel, links[other].cell, 0.0
-        for a in range(first[k], first[k + 1]):
-            victim = sending[a]
-            harm += peers[victim].loss * gain[layer(gain, k), victim, i] if victim != other else 0.0
+        k, i, harm = links[other].channel, np.uint32(links[other].cell), 0.0
+        here, victims = gain[layer(gain, k)], line[first[k] : first[k + 1]]
+        for a in range(len(victims)):
+            victim = victims[a]
+            harm += victim.loss * here[victim.user, i] if victim.user != other else 0.0
         harms[other] = harm
 
 
 @subroutine
-def _listen(solved: Solved, senders: Groups, k: int, hearers: Ints, heard: Floats) -> None:
-    """Set what each of `hearers` would hear from `senders` on subchannel k, or its own if -1."""
-    gain, _, _, links = solved
-    first, sending = senders
-    for j in hearers:
-        channel, total = links[j].channel if k < 0 else k, 0.0
-        for a in range(first[channel], first[channel + 1]):
-            other = sending[a]
-            if other != j:
-                total += gain[layer(gain, channel), j, links[other].cell] * links[other].power
-        heard[j] = total
+def _heard(gain: Floats, first: Ints, line: Records, j: int, k: int) -> float:
+    """What user j would hear on subchannel k from the senders in `line`."""
+    row, senders, total = gain[layer(gain, k), j], line[first[k] : first[k + 1]], 0.0
+    for a in range(len(senders)):
+        sender = senders[a]
+        total += row[sender.cell] * sender.power if sender.user != j else 0.0
+    return total
 
 
 @subroutine
@@ -137,45 +151,50 @@ def survey_slots(solved: Solved, j: int, slots: Records, tallies: Records) -> No
         peers[other].own, harms[other], chosen[other] = own + TINY, math.inf, link.power > 0.0
         tallies[link.cell].price = 0.0
     senders = _others(links, chosen, j, len(slots))
+    first, line, vacated = senders[0], _line_up(links, senders), links[j].channel
     for _ in range(PASSES):
-        _price_peers(solved, senders, tallies, peers, harms)
+        _price_peers(solved, first, line, tallies, peers, harms)
         survey_cells(solved, j, harms, tallies)
-    everyone, heard, there = np.arange(len(links)), np.empty(len(links)), np.zeros(len(links))
-    _listen(solved, senders, -1, everyone, heard)
-    _listen(solved, senders, links[j].channel, senders[1][: senders[0][len(slots)]], there)
     for other in range(len(links)):
         link, peer, user = links[other], peers[other], users[other]
-        own = user.sinr_scale * gain[layer(gain, links[j].channel), other, link.cell] + TINY
-        peer.floor, peer.refuge = (1.0 + heard[other]) / peer.own, (1.0 + there[other]) / own
+        peer.floor = (1.0 + _heard(gain, first, line, other, link.channel)) / peer.own
+        if chosen[other]:
+            own = user.sinr_scale * gain[layer(gain, vacated), other, link.cell] + TINY
+            peer.refuge = (1.0 + _heard(gain, first, line, other, vacated)) / own
         peer.weight = user.weight
         peer.cost = tallies[link.cell].price + harms[other]
         peer.enough = sinr_for(users[other].demand)
         peer.surplus = surplus(users[other].weight, peer.floor, peer.cost, peer.enough)
         chosen[other] = peer.surplus > 0.0
     gainers = _others(links, chosen, j, len(slots))
+    room = np.empty((3, slots.shape[1]))
     for k in range(len(slots)):
-        _listen(solved, senders, k, everyone[j : j + 1], heard)
-        _sum_harm(gain[layer(gain, k)], links, peers, members(senders, k), heard[j], slots[k])
+        heard, sending = _heard(gain, first, line, j, k), line[first[k] : first[k + 1]]
+        _sum_harm(gain[layer(gain, k)], links, sending, heard, room, slots[k])
     for k in range(len(slots)):
         _appraise(solved, j, k, members(gainers, k), peers, slots, tallies)
 
 
 @subroutine
 def _sum_harm(
-    gain: Floats, links: Records, peers: Records, senders: Ints, heard: float, slots: Records
+    gain: Floats, links: Records, senders: Records, heard: float, room: Floats, slots: Records
 ) -> None:
     """Set `heard`, `harm`, `sharing` and the rival in one subchannel's (M,) `slots`."""
+    harm, largest, rival = room[0], room[1], room[2]  # plain rows, so that the sums vectorise
     for i in range(len(slots)):
-        harm, largest, rival = 0.0, 0.0, -1
-        for a in range(len(senders)):
-            part = peers[senders[a]].loss * gain[senders[a], i]
-            harm += part
-            rival, largest = senders[a] if part > largest else rival, most(part, largest)
-        slot = slots[i]
-        slot.heard, slot.harm, slot.sharing = heard, harm, 0.0
-        slot.part, slot.rival = largest, rival
+        harm[i], largest[i], rival[i] = 0.0, 0.0, -1.0
     for a in range(len(senders)):
-        slots[links[senders[a]].cell].sharing += links[senders[a]].rate > SERVED
+        row, loss, user = gain[senders[a].user], senders[a].loss, float(senders[a].user)
+        for i in range(len(row)):
+            part, so_far, leader = loss * row[i], largest[i], rival[i]
+            harm[i] += part
+            rival[i], largest[i] = user if part > so_far else leader, most(part, so_far)
+    for i in range(len(slots)):
+        slot = slots[i]
+        slot.heard, slot.harm, slot.sharing = heard, harm[i], 0.0
+        slot.part, slot.rival = largest[i], int(rival[i])
+    for a in range(len(senders)):
+        slots[senders[a].cell].sharing += links[senders[a].user].rate > SERVED
 
 
 @subroutine
