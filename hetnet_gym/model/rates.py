@@ -69,19 +69,19 @@ def copy_links(source: Records, target: Records) -> None:
 @subroutine
 def hear(gain: Floats, links: Records, sharing: Ints) -> None:
     """Set the interference that each of the users `sharing` a subchannel hears from the others."""
-    cell, power, count = np.empty(len(sharing), np.int64), np.empty(len(sharing)), 0
+    cell, power, count = np.empty(len(sharing), np.uint32), np.empty(len(sharing)), 0
     for a in range(len(sharing)):
         cell[count], power[count] = links[sharing[a]].cell, links[sharing[a]].power
         count += links[sharing[a]].power > 0.0
     own = 0  # the hearer's place among those who send
     for a in range(len(sharing)):
         j = sharing[a]
-        k, sends, heard = layer(gain, links[j].channel), links[j].power > 0.0, 0.0
+        row, sends, heard = gain[layer(gain, links[j].channel), j], links[j].power > 0.0, 0.0
         for b in range(own):
-            heard += gain[k, j, cell[b]] * power[b]
+            heard += row[cell[b]] * power[b]
         own += sends
         for b in range(own, count):
-            heard += gain[k, j, cell[b]] * power[b]
+            heard += row[cell[b]] * power[b]
         links[j].heard = heard
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hetnet_gym._jit import procedure, record_type, subroutine
-from hetnet_gym.model.rates import capacity, layer
+from hetnet_gym.model.rates import capacity, layer, members
 from hetnet_gym.model.tables import CELL, LINK, USER, Floats, Groups, Ints, Record, Records, Solved
 from hetnet_gym.solvers.native.ofdma import solve_links
 from hetnet_gym.solvers.prices.formulas import TINY, clip, least, most
@@ -19,7 +19,6 @@ MARK = record_type(
         ("hope", "f8"),  # what a pull on it counts for
         ("pull", "f8"),  # its coupling with the cluster that is growing
         ("free", "?"),  # whether it may still join a cluster
-        ("inside", "?"),
     ]
 )
 
@@ -34,6 +33,16 @@ class Work(NamedTuple):
     pulled: Ints  # (N + 2,) how many users have a pull, and then which
 
 
+@subroutine
+def noise_at(row: Floats, links: Records, sharing: Ints) -> float:
+    """Noise and all the powers of those `sharing` a subchannel, through one user's `row` of gains."""
+    noise = 1.0
+    for a in range(len(sharing)):
+        link = links[np.uint32(sharing[a])]  # an unsigned index spares the test for a negative one
+        noise += row[np.uint32(link.cell)] * link.power
+    return noise
+
+
 @procedure
 def release(work: Work, hope: float) -> None:
     """Let every user with a demand join a cluster. The pull on one who is off counts for `hope`."""
@@ -43,7 +52,7 @@ def release(work: Work, hope: float) -> None:
         own = users[j].sinr_scale * gain[layer(gain, link.channel), j, link.cell] + TINY
         mark.reach = most(link.power, least((1.0 + link.heard) / own, cells[link.cell].max_power))
         mark.hope = 1.0 if link.power > 0.0 else hope
-        mark.pull, mark.free, mark.inside = 0.0, users[j].demand > 0.0, False
+        mark.pull, mark.free = 0.0, users[j].demand > 0.0
 
 
 @subroutine
@@ -57,19 +66,14 @@ def attract(work: Work, j: int, cell: int, channel: int, reach: float) -> None:
     here, noise = layer(gain, channel), 1.0 + links[j].heard
     faint = FAINT * gain[here, j, cell]
     if channel + 1 < len(first):
-        for a in range(first[channel], first[channel + 1]):
-            link, mark = links[sharing[a]], marks[sharing[a]]
-            if mark.free and gain[here, j, link.cell] > faint:
-                caused, suffered = (
-                    gain[here, sharing[a], cell] * reach,
-                    gain[here, j, link.cell] * mark.reach,
-                )
-                _pull(
-                    mark,
-                    sharing[a],
-                    caused / (caused + 1.0 + link.heard) + suffered / (suffered + noise),
-                    pulled,
-                )
+        row, others = gain[here, j], sharing[first[channel] : first[channel + 1]]
+        for a in range(len(others)):
+            other = np.uint32(others[a])
+            link, mark = links[other], marks[other]
+            if row[np.uint32(link.cell)] > faint and mark.free:
+                caused, suffered = gain[here, other, cell] * reach, row[link.cell] * mark.reach
+                pull = caused / (caused + 1.0 + link.heard) + suffered / (suffered + noise)
+                _pull(mark, others[a], pull, pulled)
     if cell + 1 < len(start):
         power, rate = reach - links[j].power, 0.0
         for a in range(start[cell], start[cell + 1]):
@@ -110,14 +114,13 @@ def grow(work: Work, seed: int, size: int, weakest: float) -> Ints:
 
 @procedure
 def _cut_out(work: Work, cluster: Ints, harms: Floats) -> Solved:
-    """The cluster as a network of its own.
+    """The cluster, whose users are switched off, as a network of its own.
 
     Interference from outside counts as noise, harm done outside as a cost of power, and a cell
     keeps what its other users leave. `harms` is what `all_harms` gave, or else empty.
     """
     gain, cells, users, links = work.solved
-    (first, sharing), (start, served) = work.by_channel, work.by_cell
-    marks, n = work.marks, len(cluster)
+    (start, served), n = work.by_cell, len(cluster)
     own = Solved(np.empty((1, n, n)), np.empty(n, CELL), np.empty(n, USER), np.empty(n, LINK))
     for a in range(n):
         j, link = cluster[a], own.links[a]
@@ -127,23 +130,21 @@ def _cut_out(work: Work, cluster: Ints, harms: Floats) -> Solved:
         for b in range(a - 1, -1, -1):  # a cell or subchannel is numbered by its first user
             link.cell = b if links[cluster[b]].cell == i else link.cell
             link.channel = b if links[cluster[b]].channel == k else link.channel
-        here, noise, harm = layer(gain, k), 1.0, 0.0
-        for c in range(first[k], first[k + 1]):
-            other = links[sharing[c]]
-            if other.power > 0.0 and not marks[sharing[c]].inside:
-                noise += gain[here, j, other.cell] * other.power
-                harm += 0.0 if len(harms) else gain[here, sharing[c], i] * other.loss
+        here, others, harm = layer(gain, k), members(work.by_channel, k), 0.0
+        noise = noise_at(gain[here, j], links, others)
         if len(harms):
             harm = harms[k, i]
             for b in cluster:
                 harm -= gain[here, b, i] * links[b].loss if links[b].channel == k else 0.0
+        else:
+            for b in others:
+                harm += gain[here, b, i] * links[b].loss if links[b].power > 0.0 else 0.0
         for b in range(n):
             own.gain[0, a, b] = gain[here, j, links[cluster[b]].cell] / noise
         link.heard, link.harm, cell = noise, most(harm, 0.0), own.cells[a]
         for c in range(start[i], start[i + 1]):
-            if not marks[served[c]].inside:
-                cell.max_power = most(cell.max_power - links[served[c]].power, 0.0)
-                cell.backhaul = most(cell.backhaul - links[served[c]].rate, 0.0)
+            cell.max_power = most(cell.max_power - links[served[c]].power, 0.0)
+            cell.backhaul = most(cell.backhaul - links[served[c]].rate, 0.0)
     return own
 
 
@@ -152,7 +153,7 @@ def solve_cluster(work: Work, cluster: Ints, harms: Floats, barrier: float, last
     """Set the cluster's powers and prices, and estimate its rates. It keeps `harms` up to date."""
     gain, _, _, links = work.solved
     for j in cluster:
-        work.marks[j].inside = True
+        links[j].power = links[j].rate = 0.0
     own = _cut_out(work, cluster, harms)
     solve_links(own, np.ones(len(cluster)), barrier, last, math.inf)
     for a in range(len(cluster)):
@@ -170,4 +171,3 @@ def solve_cluster(work: Work, cluster: Ints, harms: Floats, barrier: float, last
             heard * found.heard - 1.0,
             least(capacity(sinr), own.users[a].demand),
         )
-        work.marks[cluster[a]].inside = False

@@ -5,7 +5,7 @@ import numpy as np
 from hetnet_gym._jit import procedure
 from hetnet_gym.model.rates import copy_links, deliver_all, hear, layer, members, total_up
 from hetnet_gym.model.tables import SCORE, Bools, Record, Records
-from hetnet_gym.solvers.fast.clusters import Work
+from hetnet_gym.solvers.fast.clusters import Work, noise_at
 from hetnet_gym.solvers.prices.formulas import clip, most, sinr_for
 
 NEARLY_MET = 0.99
@@ -33,9 +33,8 @@ def follow(work: Work, changed: Bools) -> None:
             j, here = sharing[a], layer(gain, k)
             link, user = links[j], users[j]
             if link.power > 0.0 and link.rate > NEARLY_MET * user.demand:
-                heard, spare, link.power = 1.0, cells[link.cell].max_power, 0.0
-                for b in range(first[k], first[k + 1]):
-                    heard += gain[here, j, links[sharing[b]].cell] * links[sharing[b]].power
+                spare, link.power = cells[link.cell].max_power, 0.0
+                heard = noise_at(gain[here, j], links, members(work.by_channel, k))
                 for b in range(start[link.cell], start[link.cell + 1]):
                     spare -= links[served[b]].power
                 need = sinr_for(user.demand) * heard / (user.sinr_scale * gain[here, j, link.cell])

@@ -40,7 +40,6 @@ PEER = record_type(
         ("floor", "f8"),  # the power that gives it an SINR of 1, without the choosing user
         ("enough", "f8"),  # the SINR that meets its demand
         ("surplus", "f8"),
-        ("refuge", "f8"),  # of a sender: the same on the subchannel that the choosing user leaves
     ]
 )
 # Another user who sends. An unsigned index spares the test for a negative one.
@@ -151,16 +150,13 @@ def survey_slots(solved: Solved, j: int, slots: Records, tallies: Records) -> No
         peers[other].own, harms[other], chosen[other] = own + TINY, math.inf, link.power > 0.0
         tallies[link.cell].price = 0.0
     senders = _others(links, chosen, j, len(slots))
-    first, line, vacated = senders[0], _line_up(links, senders), links[j].channel
+    first, line = senders[0], _line_up(links, senders)
     for _ in range(PASSES):
         _price_peers(solved, first, line, tallies, peers, harms)
         survey_cells(solved, j, harms, tallies)
     for other in range(len(links)):
         link, peer, user = links[other], peers[other], users[other]
         peer.floor = (1.0 + _heard(gain, first, line, other, link.channel)) / peer.own
-        if chosen[other]:
-            own = user.sinr_scale * gain[layer(gain, vacated), other, link.cell] + TINY
-            peer.refuge = (1.0 + _heard(gain, first, line, other, vacated)) / own
         peer.weight = user.weight
         peer.cost = tallies[link.cell].price + harms[other]
         peer.enough = sinr_for(users[other].demand)
@@ -172,7 +168,7 @@ def survey_slots(solved: Solved, j: int, slots: Records, tallies: Records) -> No
         heard, sending = _heard(gain, first, line, j, k), line[first[k] : first[k + 1]]
         _sum_harm(gain[layer(gain, k)], links, sending, heard, room, slots[k])
     for k in range(len(slots)):
-        _appraise(solved, j, k, members(gainers, k), peers, slots, tallies)
+        _appraise(solved, j, k, members(gainers, k), first, line, peers, slots, tallies)
 
 
 @subroutine
@@ -199,7 +195,15 @@ def _sum_harm(
 
 @subroutine
 def _appraise(
-    solved: Solved, j: int, k: int, gainers: Ints, peers: Records, slots: Records, tallies: Records
+    solved: Solved,
+    j: int,
+    k: int,
+    gainers: Ints,
+    first: Ints,
+    line: Records,
+    peers: Records,
+    slots: Records,
+    tallies: Records,
 ) -> None:
     """Set the power and the three worths of user j at every cell, on subchannel k."""
     gain, cells, users, links = solved
@@ -215,13 +219,15 @@ def _appraise(
         if slot.part == 0.0:
             continue
         # Again, without the rival: it either switches off or takes the subchannel that j leaves.
-        link, peer = links[slot.rival], peers[slot.rival]
+        rival, link, peer = slot.rival, links[slot.rival], peers[slot.rival]
         floor = (1.0 + most(slot.heard - here[j, link.cell] * link.power, 0.0)) / snr
         power, gross = offer(user, cell, t, floor, slot.harm - slot.part, enough)
         if power > 0.0:
-            alone = gross - _damage(here, peers, gainers, i, power, slot.rival) - peer.surplus
+            alone = gross - _damage(here, peers, gainers, i, power, rival) - peer.surplus
             slot.net_worth = most(alone, slot.net_worth)
             if k != vacated:
                 cost = tallies[link.cell].price + slots[vacated, link.cell].harm
-                alone += surplus(peer.weight, peer.refuge, cost, peer.enough)
+                own = users[rival].sinr_scale * gain[layer(gain, vacated), rival, link.cell] + TINY
+                refuge = (1.0 + _heard(gain, first, line, rival, vacated)) / own
+                alone += surplus(peer.weight, refuge, cost, peer.enough)
             slot.swap_worth = most(alone, slot.net_worth)
