@@ -17,6 +17,7 @@ from hetnet_gym.solvers.prices.formulas import (
     most,
     sinr_for,
     surplus,
+    wanted_power,
 )
 
 # Prices depend on each other, and more passes than this gain nothing.
@@ -80,10 +81,10 @@ def _line_up(links: Records, groups: Groups) -> Records:
 
 @subroutine
 def _price_peers(
-    solved: Solved, first: Ints, line: Records, tallies: Records, peers: Records, harms: Floats
+    solved: Solved, line: Records, tallies: Records, peers: Records, harms: Floats
 ) -> None:
-    """One pass over `loss` and `harms`. A satisfied user loses only the power that makes up."""
-    gain, _, users, links = solved
+    """Set each sender's `loss`. A satisfied user loses only the power that makes up."""
+    _, _, users, links = solved
     for a in range(len(line)):
         other = line[a].user
         link, peer = links[other], peers[other]
@@ -91,13 +92,29 @@ def _price_peers(
         if link.rate > MET * users[other].demand:
             value = least((tallies[link.cell].price + harms[other]) / peer.own, value)
         line[a].loss = loss_to_interference(value * peer.own, link.power, 1.0 + link.heard)
+
+
+@subroutine
+def _sum_harms(solved: Solved, first: Ints, line: Records, totals: Floats, harms: Floats) -> None:
+    """Set the (K, M) `totals` of harm, and each user's `harms`, which leave out its own loss."""
+    gain, _, _, links = solved
+    for k in range(len(totals)):
+        total = totals[k]
+        for i in range(len(total)):
+            total[i] = 0.0
+        for a in range(first[k], first[k + 1]):
+            row, loss = gain[layer(gain, k), line[a].user], line[a].loss
+            for i in range(len(total)):
+                total[i] += loss * row[i]
     for other in range(len(links)):
-        k, i, harm = links[other].channel, np.uint32(links[other].cell), 0.0
-        here, victims = gain[layer(gain, k)], line[first[k] : first[k + 1]]
-        for a in range(len(victims)):
-            victim = victims[a]
-            harm += victim.loss * here[victim.user, i] if victim.user != other else 0.0
-        harms[other] = harm
+        harms[other] = totals[links[other].channel, links[other].cell]
+    for k in range(len(totals)):  # a sender's own part is too large to subtract exactly
+        here, senders = gain[layer(gain, k)], line[first[k] : first[k + 1]]
+        for b in range(len(senders)):
+            i, harm = senders[b].cell, 0.0
+            for a in range(len(senders)):
+                harm += senders[a].loss * here[senders[a].user, i] if a != b else 0.0
+            harms[senders[b].user] = harm
 
 
 @subroutine
@@ -151,44 +168,47 @@ def survey_slots(solved: Solved, j: int, slots: Records, tallies: Records) -> No
         tallies[link.cell].price = 0.0
     senders = _others(links, chosen, j, len(slots))
     first, line = senders[0], _line_up(links, senders)
+    totals, rivals = np.empty(slots.shape), np.empty(slots.shape[1], np.int64)
     for _ in range(PASSES):
-        _price_peers(solved, first, line, tallies, peers, harms)
+        _price_peers(solved, line, tallies, peers, harms)
+        _sum_harms(solved, first, line, totals, harms)
         survey_cells(solved, j, harms, tallies)
     for other in range(len(links)):
         link, peer, user = links[other], peers[other], users[other]
-        peer.floor = (1.0 + _heard(gain, first, line, other, link.channel)) / peer.own
-        peer.weight = user.weight
-        peer.cost = tallies[link.cell].price + harms[other]
-        peer.enough = sinr_for(users[other].demand)
-        peer.surplus = surplus(users[other].weight, peer.floor, peer.cost, peer.enough)
-        chosen[other] = peer.surplus > 0.0
+        peer.weight, peer.cost = user.weight, tallies[link.cell].price + harms[other]
+        # One who is off, and would stay so with no interference, plays no part.
+        if chosen[other] or wanted_power(user.weight, 1.0 / peer.own, peer.cost + TINY) > 0.0:
+            peer.floor = (1.0 + _heard(gain, first, line, other, link.channel)) / peer.own
+            peer.enough = sinr_for(user.demand)
+            peer.surplus = surplus(user.weight, peer.floor, peer.cost, peer.enough)
+            chosen[other] = peer.surplus > 0.0
     gainers = _others(links, chosen, j, len(slots))
-    room = np.empty((3, slots.shape[1]))
     for k in range(len(slots)):
         heard, sending = _heard(gain, first, line, j, k), line[first[k] : first[k + 1]]
-        _sum_harm(gain[layer(gain, k)], links, sending, heard, room, slots[k])
+        for i in range(slots.shape[1]):
+            slots[k, i].heard, slots[k, i].harm = heard, totals[k, i]
+        _find_rivals(gain[layer(gain, k)], links, sending, totals[k], rivals, slots[k])
     for k in range(len(slots)):
         _appraise(solved, j, k, members(gainers, k), first, line, peers, slots, tallies)
 
 
 @subroutine
-def _sum_harm(
-    gain: Floats, links: Records, senders: Records, heard: float, room: Floats, slots: Records
+def _find_rivals(
+    gain: Floats, links: Records, senders: Records, parts: Floats, rivals: Ints, slots: Records
 ) -> None:
-    """Set `heard`, `harm`, `sharing` and the rival in one subchannel's (M,) `slots`."""
-    harm, largest, rival = room[0], room[1], room[2]  # plain rows, so that the sums vectorise
+    """Set `sharing` and the rival in one subchannel's (M,) `slots`.
+
+    `parts` and `rivals` are room to work in: plain rows, on which the loop vectorises.
+    """
     for i in range(len(slots)):
-        harm[i], largest[i], rival[i] = 0.0, 0.0, -1.0
+        parts[i], rivals[i] = 0.0, -1
     for a in range(len(senders)):
-        row, loss, user = gain[senders[a].user], senders[a].loss, float(senders[a].user)
+        row, loss, user = gain[senders[a].user], senders[a].loss, senders[a].user
         for i in range(len(row)):
-            part, so_far, leader = loss * row[i], largest[i], rival[i]
-            harm[i] += part
-            rival[i], largest[i] = user if part > so_far else leader, most(part, so_far)
+            part, largest, rival = loss * row[i], parts[i], rivals[i]
+            rivals[i], parts[i] = user if part > largest else rival, most(part, largest)
     for i in range(len(slots)):
-        slot = slots[i]
-        slot.heard, slot.harm, slot.sharing = heard, harm[i], 0.0
-        slot.part, slot.rival = largest[i], int(rival[i])
+        slots[i].sharing, slots[i].part, slots[i].rival = 0.0, parts[i], rivals[i]
     for a in range(len(senders)):
         slots[senders[a].cell].sharing += links[senders[a].user].rate > SERVED
 
@@ -207,7 +227,8 @@ def _appraise(
 ) -> None:
     """Set the power and the three worths of user j at every cell, on subchannel k."""
     gain, cells, users, links = solved
-    user, here, enough, vacated = users[j], gain[layer(gain, k)], peers[j].enough, links[j].channel
+    user, here, vacated = users[j], gain[layer(gain, k)], links[j].channel
+    enough = sinr_for(user.demand)
     for i in range(len(cells)):
         slot, cell, t = slots[k, i], cells[i], tallies[i]
         snr = user.sinr_scale * here[j, i] + TINY
