@@ -35,7 +35,7 @@ class Work(NamedTuple):
 
 @subroutine
 def noise_at(row: Floats, links: Records, sharing: Ints) -> float:
-    """Noise and all the powers of those `sharing` a subchannel, through one user's `row` of gains."""
+    """Noise and the powers of all `sharing` a subchannel, through one user's `row` of gains."""
     noise = 1.0
     for a in range(len(sharing)):
         link = links[np.uint32(sharing[a])]  # an unsigned index spares the test for a negative one
