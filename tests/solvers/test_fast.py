@@ -54,6 +54,15 @@ def test_clusters_reach_the_native_throughput_and_are_a_pure_function(seed):
     assert allocate_power(network, nearest.cell, nearest.channel, solver="fast") == found
 
 
+def test_clusters_reach_the_native_throughput_where_few_users_can_be_served():
+    cases = [
+        (n := city(300, seed, n_channels=3), *random_assignment(n, seed)) for seed in range(12)
+    ]
+    native, fast = ([allocate_power(*case, solver=s) for case in cases] for s in ("native", "fast"))
+    assert all(np.mean(found.power > 0) < 0.2 for found in native)
+    assert sum(a.throughput for a in fast) > 0.98 * sum(a.throughput for a in native)
+
+
 def test_in_cdma_the_two_solvers_are_the_same():
     network = make_network("paper-backhaul", 1)
     assert sortinghat(network, solver="fast") == sortinghat(network)

@@ -9,7 +9,7 @@ from hetnet_gym.model.rates import copy_links, group, group_by_channel, layer, t
 from hetnet_gym.model.tables import Bools, Floats, Ints, Record, Records, Solved
 from hetnet_gym.solvers.fast.clusters import MARK, Work, attract, grow, release, solve_cluster
 from hetnet_gym.solvers.fast.scores import follow, keep_if_better, rescore
-from hetnet_gym.solvers.fast.sweeps import guess, is_small, sweep
+from hetnet_gym.solvers.fast.sweeps import FURTHER, USUAL, few_are_on, guess, is_small, sweep
 from hetnet_gym.solvers.native.ofdma import FIRST_BARRIER, solve_links
 from hetnet_gym.solvers.prices.formulas import TINY, least, most, sinr_for, surplus, wanted_power
 
@@ -17,7 +17,7 @@ LAST_BARRIER = 1e-4
 SIZE_FOR_ONE, SIZE_FOR_SEVERAL = 10, 24  # of the cluster around a user, by how many have moved
 WEAKEST_PULL = 0.05
 LOCAL_SHARE = 0.01  # if more of the users than this have moved, all are solved
-SWEEPS, WARM_SWEEPS = 4, 2
+SWEEPS, FURTHER_SWEEPS, WARM_SWEEPS = 4, 7, 2
 RIVAL_SHARE = 0.5  # of its rival's weighted rate, which a user must be worth to try for its place
 
 
@@ -97,8 +97,10 @@ def _improve(
     else:
         if cold:
             guess(work, changed)
-        for later in range(SWEEPS if cold else WARM_SWEEPS):
-            sweep(work, turn + later)
+        for later in range(SWEEPS + FURTHER_SWEEPS if cold else WARM_SWEEPS):
+            if later == SWEEPS and not few_are_on(solved):
+                break
+            sweep(work, turn + later, USUAL if later < SWEEPS else FURTHER[later % 2])
             follow(work, changed)
             keep_if_better(work, changed, best, score)
     copy_links(best, links)

@@ -1,10 +1,8 @@
 """What the whole network makes of the clusters' powers."""
 
-import numpy as np
-
-from hetnet_gym._jit import procedure
+from hetnet_gym._jit import procedure, subroutine
 from hetnet_gym.model.rates import copy_links, deliver_all, hear, layer, members, total_up
-from hetnet_gym.model.tables import SCORE, Bools, Record, Records
+from hetnet_gym.model.tables import Bools, Record, Records
 from hetnet_gym.solvers.fast.clusters import Work, noise_at
 from hetnet_gym.solvers.prices.formulas import clip, most, sinr_for
 
@@ -12,15 +10,19 @@ NEARLY_MET = 0.99
 
 
 @procedure
-def rescore(work: Work, changed: Bools, score: Record) -> float:
-    """The objective, after the powers on the `changed` subchannels have."""
-    gain, cells, users, links = work.solved
+def update_rates(work: Work, changed: Bools) -> None:
+    """Set the rates, after the powers on the `changed` subchannels have."""
+    gain, _, _, links = work.solved
     for k in range(len(changed)):
         if changed[k]:
             hear(gain, links, members(work.by_channel, k))
     deliver_all(work.solved, work.by_cell)
-    total_up(cells, users, links, score)
-    return float(score.objective)
+
+
+@subroutine
+def rescore(work: Work, changed: Bools, score: Record) -> None:
+    update_rates(work, changed)
+    total_up(work.solved.cells, work.solved.users, work.solved.links, score)
 
 
 @procedure
@@ -44,7 +46,9 @@ def follow(work: Work, changed: Bools) -> None:
 @procedure
 def keep_if_better(work: Work, changed: Bools, best: Records, score: Record) -> None:
     """Score the present powers, and let them replace `best` and its `score` if they beat it."""
-    trial = np.empty(1, SCORE)[0]
-    if rescore(work, changed, trial) < score.objective:
+    objective, throughput = score.objective, score.throughput
+    rescore(work, changed, score)
+    if score.objective < objective:
         copy_links(work.solved.links, best)
-        score.objective, score.throughput = trial.objective, trial.throughput
+    else:
+        score.objective, score.throughput = objective, throughput

@@ -2,13 +2,11 @@
 
 import math
 
-import numpy as np
-
 from hetnet_gym._jit import procedure, subroutine
 from hetnet_gym.model.rates import layer, members
-from hetnet_gym.model.tables import SCORE, Bools, Ints
+from hetnet_gym.model.tables import Bools, Ints, Solved
 from hetnet_gym.solvers.fast.clusters import Work, grow, release, solve_cluster
-from hetnet_gym.solvers.fast.scores import rescore
+from hetnet_gym.solvers.fast.scores import update_rates
 from hetnet_gym.solvers.native.ofdma import LAST_BARRIER
 from hetnet_gym.solvers.prices.formulas import (
     TINY,
@@ -19,8 +17,12 @@ from hetnet_gym.solvers.prices.formulas import (
     sinr_for,
 )
 
-SIZE = 16  # of a cluster
-HOPE = 0.3  # what the pull on a user who is off counts for
+# A split: the size of its clusters, and what the pull on a user who is off counts for.
+USUAL = 16, 0.3
+# With fewer than this share of the users on, a usual cluster holds too few of them. So further
+# splits follow in turns: one of those who are on, and one of all.
+FEW = 0.2
+FURTHER = (32, 0.003), (24, 1.0)
 FIRST_BARRIER = 0.2
 # One solve of the whole takes less time than sweeps, up to this much work for each user.
 WHOLE_WORK = 1_500
@@ -37,11 +39,19 @@ def is_small(n_cells: int, sharing: Ints) -> bool:
     return bool(work + min(n_cells, n_users) ** 3 / 6 < WHOLE_WORK * n_users)
 
 
+@subroutine
+def few_are_on(solved: Solved) -> bool:
+    on = wanting = 0
+    for j in range(len(solved.links)):
+        on, wanting = on + (solved.links[j].power > 0.0), wanting + (solved.users[j].demand > 0.0)
+    return on < FEW * wanting
+
+
 @procedure
-def sweep(work: Work, turn: int) -> None:
+def sweep(work: Work, turn: int, split: tuple[int, float]) -> None:
     """Split all users into clusters, in another way on each `turn`, and solve one after another."""
-    n = len(work.marks)
-    release(work, HOPE)
+    n, (size, hope) = len(work.marks), split
+    release(work, hope)
     harms = all_harms(work.solved, work.solved.links["loss"], len(work.by_channel[0]) - 1)
     # The clusters' seeds follow each other at a stride that visits every user.
     stride = int(0.382 * n * turn) + 1
@@ -50,7 +60,7 @@ def sweep(work: Work, turn: int) -> None:
     for a in range(n):
         j = (turn + a * stride) % n
         if work.marks[j].free:
-            solve_cluster(work, grow(work, j, SIZE, 0.0), harms, FIRST_BARRIER, LAST_BARRIER)
+            solve_cluster(work, grow(work, j, size, 0.0), harms, FIRST_BARRIER, LAST_BARRIER)
 
 
 @procedure
@@ -62,7 +72,7 @@ def guess(work: Work, changed: Bools) -> None:
         own = users[j].sinr_scale * gain[layer(gain, link.channel), j, link.cell] + TINY
         share = cells[link.cell].max_power / len(members(work.by_cell, link.cell))
         link.power = least(share, GUESSED_POWER * sinr_for(users[j].demand) / own)
-    rescore(work, changed, np.empty(1, SCORE)[0])
+    update_rates(work, changed)
     for j in range(len(links)):
         link = links[j]
         own = users[j].sinr_scale * gain[layer(gain, link.channel), j, link.cell] + TINY
