@@ -122,7 +122,7 @@ def city(n_users, seed=0):
 
 
 def fast(repeats):
-    """The two solvers on large networks, with a picture. Most of its ten minutes are "native"."""
+    """The two solvers on large networks, with a picture. "native" takes minutes, and runs once."""
     seconds = {}
     for solver in ("native", "fast"):
         sortinghat(city(100), solver=solver)
@@ -140,17 +140,15 @@ def fast(repeats):
             "SortingHat": (sortinghat, [(network,) for network in drawn], 1),
         }
         for what, (function, cases, which) in jobs.items():
-            throughput = {}
-            for solver in ("native", "fast"):
-                begun = time.process_time()
-                throughput[solver] = sum(
-                    function(*case, solver=solver).throughput for case in cases
-                )
-                seconds.setdefault((what, solver), {})[n_users] = (
-                    time.process_time() - begun
-                ) / count
+            begun = time.process_time()
+            throughput = {"native": sum(function(*case).throughput for case in cases)}
+            taken = {"native": (time.process_time() - begun) / count}
+            throughput["fast"] = sum(function(*case, solver="fast").throughput for case in cases)
+            taken |= interleaved({"fast": calling(function, cases, solver="fast")}, repeats)
+            for solver, each in taken.items():
+                seconds.setdefault((what, solver), {})[n_users] = each
             if targets:
-                times = (seconds[what, solver][n_users] for solver in throughput)
+                times = taken.values()
                 report(f"{what}, {n_users:,} users: native / fast", *times, "ms", targets[which])
                 report(
                     "    its throughput: fast / native", *reversed(throughput.values()), "", 0.985

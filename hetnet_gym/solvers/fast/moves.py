@@ -17,7 +17,7 @@ LAST_BARRIER = 1e-4
 SIZE_FOR_ONE, SIZE_FOR_SEVERAL = 10, 24  # of the cluster around a user, by how many have moved
 WEAKEST_PULL = 0.05
 LOCAL_SHARE = 0.01  # if more of the users than this have moved, all are solved
-SWEEPS, FURTHER_SWEEPS, WARM_SWEEPS = 4, 7, 2
+SWEEPS, FURTHER_SWEEPS, WARM_SWEEPS = 4, 5, 2
 RIVAL_SHARE = 0.5  # of its rival's weighted rate, which a user must be worth to try for its place
 
 
