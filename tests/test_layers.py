@@ -22,7 +22,7 @@ SURFACE = {
         f"hetnet_gym.{name}"
         for name in ("files", "plots", "scenarios", "traffic", "wrappers", "toolkit")
     ),
-    *(f"hetnet_gym.toolkit.{name}" for name in ("compiled", "convex", "drawing")),
+    *(f"hetnet_gym.toolkit.{name}" for name in ("compiled", "convex", "drawing", "reading")),
 }
 TREES = {
     ".".join(path.relative_to(folder).with_suffix("").parts).removesuffix(".__init__"): ast.parse(

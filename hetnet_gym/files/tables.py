@@ -83,6 +83,26 @@ def text_table(text: Text, naming: Naming) -> Table:
     return _table(headers[delimiter], text.blocks(delimiter), naming, delimiter, text.guessed)
 
 
+def named_columns(text: Text, names: Sequence[str]) -> Iterator[tuple[int, list[str]]]:
+    """For a table of something else than positions: each row's number, and these fields of it."""
+    wanted = [simplify(name) for name in names]
+    headers = [
+        (delimiter, Header((len(set(wanted) & set(map(simplify, row))),), row, number))
+        for delimiter in DELIMITERS
+        for number, row in zip(*text.head(delimiter), strict=True)
+        if len(row) <= MAX_COLUMNS
+    ]
+    delimiter, header = max(headers, key=lambda h: h[1].merit, default=("", Header((), [], 0)))
+    found = [simplify(name) for name in header.names]
+    for name, simple in zip(names, wanted, strict=True):
+        if found.count(simple) != 1:
+            raise FileError(f"it has {'more than one' if simple in found else 'no'} column {name}")
+    places = [found.index(simple) for simple in wanted]
+    for block in _data(header, text.blocks(delimiter), is_text=True):
+        for number, row in zip(*block, strict=True):
+            yield number, [row[at] for at in places]
+
+
 def _tabular(rows: list[list[str]]) -> tuple[bool, bool]:
     """Whether the last of some rows is split into numbers, and whether it is split at all."""
     last = rows[-1][:100] if rows else []

@@ -1,7 +1,7 @@
 """What `hetnet_agents` stands on, beside the public API. It imports no other inner module.
 
-These names serve that package alone, and may change with it. `compiled`, `convex` and `drawing`
-hold those for Numba, cvxpy and Matplotlib.
+These names serve that package alone, and may change with it. `compiled`, `convex`, `drawing`
+and `reading` hold those for Numba, cvxpy, Matplotlib and users' files.
 """
 
 from hetnet_gym._atomic import atomic_path, check_target, write_text

@@ -7,6 +7,7 @@ import pytest
 from matplotlib.image import imread
 
 from hetnet_agents.cli import main
+from hetnet_agents.reproduce.companies import read_companies
 from hetnet_agents.seeds import TEST_SEED
 from hetnet_gym import make_network
 from reference import reference_file
@@ -51,6 +52,23 @@ def test_it_sets_a_files_results_beside_ours(tmp_path, capsys):
     assert "--quick" not in (tmp_path / "calibration.md").read_text()
 
 
+@pytest.mark.parametrize(
+    "content",
+    [
+        MADE_UP.replace(",", ";").replace(".5", ",500").encode(),
+        MADE_UP.replace(",", "\t").upper().encode("utf-16"),
+        ("Résultats, 6 GHz\n\n" + MADE_UP.replace(",", ", ").replace("_", " ")).encode("cp1252"),
+    ],
+    ids=range(3),
+)
+def test_the_file_may_be_saved_in_other_forms(content, tmp_path):
+    (tmp_path / "theirs.csv").write_bytes(content)
+    percent, least, mean, most = read_companies(tmp_path / "theirs.csv")["3gpp-umi", "sinr_db"]
+    assert list(percent) == list(range(5, 100, 5))
+    assert mean == pytest.approx(percent / 10)
+    assert (set(least), set(most)) == ({-50}, {50})
+
+
 def test_it_reads_the_companies_file(tmp_path, capsys):
     path = reference_file("calibration_38901.csv")
     assert run(tmp_path, "--quick", "--json", "--companies", path, "--pictures", "svg") == 0
@@ -62,18 +80,19 @@ def test_it_reads_the_companies_file(tmp_path, capsys):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        (None, "cannot read it"),
-        ("", "no column scenario"),
-        ("\xff\xfe", "not CSV text"),
-        ("x" * (5 << 20), "larger than"),
+        (None, "no such file"),
+        ("", "is empty"),
+        ("\0" * 99, "binary data"),
+        ("x" * (5 << 20), "limit of 4 MiB"),
         (MADE_UP.replace("sinr_db_min", "least"), "no column sinr_db_min"),
+        (MADE_UP.replace("\n", ",Scenario\n", 1), "more than one column scenario"),
         (MADE_UP.replace("0.5", "nan"), "row 2, column sinr_db_mean"),
         (MADE_UP + "UMa-6GHz,7\n", "row 40, column coupling_gain_db_min"),
         (MADE_UP.replace("-30", "-3"), "not between its min and its max"),
         (MADE_UP.replace("Hz,10,", "Hz,5,"), "row 3: cdf_percent is repeated"),
         (MADE_UP.replace("UMi", "RMa"), "no row for scenario UMi-6GHz"),
     ],
-    ids=range(10),
+    ids=range(11),
 )
 def test_a_bad_file_is_refused_in_one_line(content, message, tmp_path, capsys):
     if content is not None:

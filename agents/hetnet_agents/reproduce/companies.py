@@ -1,12 +1,23 @@
 """What companies reported for the calibration of TR 38.901, from a user's CSV file."""
 
-import csv
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from hetnet_gym.toolkit import Floats
+from hetnet_gym.toolkit.reading import (
+    BadValue,
+    Extent,
+    FileError,
+    Numbers,
+    named_columns,
+    quoted,
+    reading,
+    scan_text,
+    simplify,
+)
 
 SCENARIOS = {"3gpp-uma": "UMa-6GHz", "3gpp-umi": "UMi-6GHz"}  # and the file's names for them
 QUANTITIES = {"coupling_gain_db": "coupling gain", "sinr_db": "SINR"}
@@ -14,7 +25,7 @@ PERCENTILES = tuple(range(5, 100, 5))
 
 _PARTS = ("min", "mean", "max")
 _NUMBERS = ("cdf_percent", *(f"{quantity}_{part}" for quantity in QUANTITIES for part in _PARTS))
-_MAX_BYTES = 4 << 20
+_EXTENT = Extent(rows=100_000, n_bytes=4 << 20)
 
 
 class Reported(NamedTuple):
@@ -31,58 +42,43 @@ Companies = dict[tuple[str, str], Reported]  # by our scenario's name and the qu
 
 def read_companies(path: Path) -> Companies:
     """The file has a row for each scenario and percentile; docs/calibration.md has its columns."""
-    try:
-        rows = _rows(path)
+    with reading(path, "--companies") as file:
+        rows = _rows(file)
         return {
             (scenario, quantity): reported
             for scenario, label in SCENARIOS.items()
-            for quantity, reported in _curves(label, rows.get(label, {})).items()
+            for quantity, reported in _curves(label, rows[simplify(label)]).items()
         }
-    except OSError as error:
-        problem = f"cannot read it: {error.strerror}"
-    except (UnicodeDecodeError, csv.Error):
-        problem = "it is not CSV text in UTF-8"
-    except ValueError as error:
-        problem = str(error)
-    raise ValueError(f"--companies {path}: {problem}")
 
 
 def _rows(path: Path) -> dict[str, dict[float, list[float]]]:
     """For each scenario and percentile, the other numbers of its row."""
-    with path.open("rb") as file:
-        content = file.read(_MAX_BYTES + 1)
-    if len(content) > _MAX_BYTES:
-        raise ValueError(f"it is larger than {_MAX_BYTES >> 20} MiB")
-    reader = csv.DictReader(content.decode("utf-8-sig").splitlines(), restval="")
-    for name in ("scenario", *_NUMBERS):
-        if name not in (reader.fieldnames or ()):
-            raise ValueError(f"it has no column {name}")
-    rows: dict[str, dict[float, list[float]]] = {label: {} for label in SCENARIOS.values()}
-    for row in reader:
-        if (found := rows.get(row["scenario"].strip())) is None:
+    rows: dict[str, dict[float, list[float]]] = {simplify(s): {} for s in SCENARIOS.values()}
+    text = scan_text(path, extent=_EXTENT)
+    for row, (label, *fields) in named_columns(text, ("scenario", *_NUMBERS)):
+        if (found := rows.get(simplify(label))) is None:
             continue
-        percent, *values = (_number(row[name], name, reader.line_num) for name in _NUMBERS)
+        percent, *values = (_number(*one, row) for one in zip(fields, _NUMBERS, strict=True))
         if percent in found or not 0 <= percent <= 100:
-            raise ValueError(f"row {reader.line_num}: cdf_percent is repeated, or not 0 to 100")
+            raise FileError(f"row {row}: cdf_percent is repeated, or not 0 to 100")
         if (np.diff(np.reshape(values, (-1, len(_PARTS)))) < 0).any():
-            raise ValueError(f"row {reader.line_num}: a mean is not between its min and its max")
+            raise FileError(f"row {row}: a mean is not between its min and its max")
         found[percent] = values
     return rows
 
 
 def _number(text: str, column: str, row: int) -> float:
-    try:
-        if abs(value := float(text)) < 1000:
+    """No value is in the thousands, so a comma can only be a decimal mark."""
+    with suppress(BadValue):
+        if abs(value := Numbers("," if "," in text else ".").parse(text)) < 1000:
             return value
-    except ValueError:
-        pass
-    raise ValueError(f"row {row}, column {column}: {text[:20]!r} is not a number within 1000 of 0")
+    raise FileError(f"row {row}, column {column}: {quoted(text)} is not a number within 1000 of 0")
 
 
 def _curves(label: str, rows: dict[float, list[float]]) -> dict[str, Reported]:
     for wanted in PERCENTILES:
         if wanted not in rows:
-            raise ValueError(f"it has no row for scenario {label} at cdf_percent {wanted}")
+            raise FileError(f"it has no row for scenario {label} at cdf_percent {wanted}")
     percent = np.array(sorted(rows))
     columns = np.array([rows[one] for one in percent]).T.reshape(len(QUANTITIES), len(_PARTS), -1)
     return {name: Reported(percent, *own) for name, own in zip(QUANTITIES, columns, strict=True)}
