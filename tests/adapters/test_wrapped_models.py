@@ -6,7 +6,7 @@ import gymnasium
 import pytest
 from gymnasium import wrappers
 
-from hetnet_gym.wrappers import MaskedObservation
+from hetnet_gym.wrappers import MaskedObservation, Ranked
 
 pytest.importorskip("stable_baselines3")
 
@@ -74,8 +74,41 @@ def test_the_command_uses_them_in_every_process_or_refuses(normalised, tmp_path,
     assert all(repr(value) in out for value in objectives(PolicyAgent(normalised, JOINT)))
 
 
-def test_another_models_statistics_are_left_alone(normalised, tmp_path):
-    plain = trained(SB3VecEnv(JOINT, 4, **SMALL))
+def off_policy(env):
+    return sb3.DQN("MultiInputPolicy", env, buffer_size=100, seed=0, device="cpu").learn(40)
+
+
+@pytest.mark.parametrize("train", [trained, off_policy])
+def test_a_model_without_its_statistics_is_noticed(train, tmp_path):
+    model = train(VecNormalize(SB3VecEnv(JOINT, 4, **SMALL)))
+    for name in ("model", "other"):
+        model.save(tmp_path / name)
+    model.get_env().save(tmp_path / "other_vecnormalize.pkl")
+    with pytest.raises(ValueError, match="trained under VecNormalize"):
+        load_agent(tmp_path / "model.zip", JOINT)
+    with pytest.warns(UserWarning, match="plays without its statistics"):
+        PolicyAgent(type(model).load(tmp_path / "model"), JOINT)
+
+
+def test_a_ranked_model_on_other_subchannels_is_noticed():
+    model = trained(Ranked(SB3VecEnv(JOINT, 4, n_channels=2, **SMALL)))  # 7 choices
+
+    def play(n_channels, **options):
+        network = make_network("paper-ofdma", 0, n_channels=n_channels, **SMALL)
+        PolicyAgent(model, JOINT, **options).allocate(network)
+
+    with warnings.catch_warnings(action="error"):
+        play(2)
+        play(3, ranked=2)
+    with pytest.warns(UserWarning, match=r"Ranked\(cells=2\)"):
+        play(3)
+    with pytest.raises(ValueError, match=r"7 choices.*4 more for each of up to 3 cells"):
+        play(4)
+
+
+@pytest.mark.parametrize("train", [trained, off_policy])
+def test_another_models_statistics_are_left_alone(train, normalised, tmp_path):
+    plain = train(SB3VecEnv(JOINT, 4, **SMALL))
     plain.save(tmp_path / "model")
     normalised.get_env().save(tmp_path / "vecnormalize.pkl")
     with warnings.catch_warnings(action="error"):

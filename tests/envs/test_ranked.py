@@ -86,6 +86,7 @@ def test_vectors_have_the_trajectories_and_masks_of_single_environments(form):
 
 
 @pytest.mark.parametrize("ranked", [True, False])
+@pytest.mark.filterwarnings("ignore:.*taken for Ranked")
 def test_a_model_is_played_as_it_was_trained(ranked, hetnet, tmp_path):
     sb3 = pytest.importorskip("stable_baselines3")
     wrap = (lambda env: Ranked(env, 2)) if ranked else gymnasium.wrappers.FlattenObservation

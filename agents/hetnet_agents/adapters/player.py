@@ -3,6 +3,7 @@
 import inspect
 import sys
 import warnings
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,6 +20,23 @@ class Model(NamedTuple):
     normalizer: Any  # its VecNormalize, or None
 
 
+def was_normalised(model: Mapping[str, Any]) -> bool | None:
+    """Whether a model, by its saved attributes, read VecNormalize's observations; None if unknown.
+
+    Off-policy models keep an original observation even without that wrapper.
+    """
+    if (last := model.get("_last_obs")) is None:
+        return None
+    if model.get("_last_original_obs") is None:
+        return False
+    space = model["observation_space"]
+    parts = [(last[key], space[key]) for key in last] if isinstance(last, dict) else [(last, space)]
+    boxes = [(part, box) for part, box in parts if isinstance(box, spaces.Box)]
+    if any(((part < box.low) | (part > box.high)).any() for part, box in boxes):
+        return True
+    return False if "buffer_size" in model else None
+
+
 class Player:
     """The base of the agents that are made of a policy. `PolicyAgent` says what that may be."""
 
@@ -32,6 +50,12 @@ class Player:
         self.name: str = getattr(named, "__name__", type(named).__name__)
         trainers = sys.modules.get("stable_baselines3.common.base_class")
         if trainers is not None and isinstance(policy, trainers.BaseAlgorithm):
+            if policy.get_vec_normalize_env() is None and was_normalised(vars(policy)):
+                warnings.warn(
+                    "the model was trained under VecNormalize, and plays without its statistics: "
+                    "load_agent finds them beside its file",
+                    stacklevel=3,
+                )
             policy = Model(policy.policy, policy.get_vec_normalize_env())
         model = policy if isinstance(policy, Model) else Model(policy, None)
         self.policy, self._normalizer = model

@@ -7,9 +7,8 @@ from pathlib import Path
 from typing import Any
 
 import gymnasium
-import numpy as np
 
-from hetnet_agents.adapters.player import Model
+from hetnet_agents.adapters.player import Model, was_normalised
 from hetnet_agents.learning.extra import require_train_extra
 
 # What only training needs, and what often fails to load under another version of Python.
@@ -33,28 +32,26 @@ def load_model(file: Path) -> Model:
         policy.load_state_dict(parameters["policy"])
     except Exception as error:  # unpickling can raise anything
         raise ValueError(f"cannot read {file}: {error}") from error
-    last = data.get("_last_obs")
-    if last is not None and data.get("_last_original_obs") is None:
-        return Model(policy, None)  # it was trained without VecNormalize
+    if (normalised := was_normalised(data)) is False:
+        return Model(policy, None)
     if (statistics := _find_statistics(file)) is not None:
         return Model(policy, _load_statistics(statistics, policy))
-    if last is not None:
-        missing = f"{file} was trained under VecNormalize, but has no vecnormalize.pkl beside it"
-        parts = last.values() if isinstance(last, dict) else [last]
-        if any(np.abs(part).max() > 1 for part in parts):  # as no plain observation is
-            raise ValueError(missing)
-        warnings.warn(f"{missing}, and plays without", stacklevel=2)
+    if normalised:
+        raise ValueError(
+            f"{file} was trained under VecNormalize, but has no vecnormalize.pkl beside it"
+        )
     return Model(policy, None)
 
 
 def _find_statistics(model: Path) -> Path | None:
-    """The file that is named after the model, or else the folder's one, or else rl-zoo3's."""
+    """The file named after the model, or the folder's, or rl-zoo3's, or one of no other model."""
     beside = sorted(path for path in model.parent.glob("*.pkl") if _STATISTICS.search(path.stem))
+    owner = {path: _STATISTICS.sub("", path.stem).strip("-_. ") for path in beside}
     for found in (
-        [path for path in beside if _STATISTICS.sub("", path.stem).strip("-_. ") == model.stem],
+        [path for path in beside if owner[path] == model.stem],
         [path for path in beside if _STATISTICS.fullmatch(path.stem)],
         sorted(model.parent.glob("hetnet*/vecnormalize.pkl")),
-        beside,
+        [path for path in beside if not path.with_name(f"{owner[path]}.zip").exists()],
     ):
         if len(found) > 1:
             raise ValueError(
