@@ -2,6 +2,7 @@
 
 import json
 import shutil
+import sys
 from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
@@ -157,6 +158,50 @@ def test_an_interrupted_run_keeps_its_tasks_and_goes_on(result, tmp_path):
     assert not benchmark.verify(path).unfinished
 
 
+def test_another_agent_of_that_name_does_not_inherit_its_tasks(result, tmp_path):
+    path, tasks = tmp_path / "mine.json", {"pairing": result.tasks["pairing"]}
+    replace(result, tasks=tasks, unfinished=("power",)).save(path)
+    found = benchmark.run("nearest", "pairing", name="sortinghat", output=path)
+    assert found.tasks["pairing"].score == pytest.approx(0, abs=1e-3)
+    with pytest.warns(UserWarning, match="replacing the result of sortinghat"):
+        benchmark.run("fp", "power", output=path)
+
+
+def first_allowed(observation, action_masks):
+    return action_masks.argmax()
+
+
+@pytest.mark.parametrize(
+    ("agent", "task", "options", "left"),
+    [
+        ("greedy", "power", {"feature": "current"}, "power"),
+        (first_allowed, "power", {"env_id": "hetnet/JointSequential-v0"}, "power"),
+        (first_allowed, "joint", {"env_id": "hetnet/SubchannelSequential-v0"}, "cell"),
+    ],
+)
+def test_a_policy_that_leaves_the_choice_to_an_optimiser_is_a_solver(agent, task, options, left):
+    assert benchmark.run(agent, task, rounds=1, **options).track == "solver"
+    with pytest.raises(ValueError, match=f"an optimiser chooses each user's {left}"):
+        benchmark.run(agent, task, track="measured", **options)
+
+
+def test_an_own_file_imports_its_neighbours_and_its_faults_are_placed(
+    hetnet, tmp_path, monkeypatch
+):
+    monkeypatch.setattr("sys.path", sys.path.copy())
+    (tmp_path / "neighbour.py").write_text("from hetnet_gym import sortinghat")
+    (tmp_path / "broken.py").write_text("def (")
+    (tmp_path / "mine.py").write_text(
+        "import neighbour\n"
+        "def good(network): return neighbour.sortinghat(network)\n"
+        "def bad(network): return network.gain[99]\n"
+    )
+    line = f"benchmark --task pairing --agent {tmp_path}/"
+    assert hetnet(f"{line}mine.py:good --jobs 2")[0].count("96.5") == 1
+    assert "mine.py, line 3" in hetnet(f"{line}mine.py:bad", status=2)[1][0]
+    assert "broken.py, line 1" in hetnet(f"{line}broken.py:any", status=2)[1][0]
+
+
 def first(data):
     return data["tasks"]["power"]["solutions"][0]
 
@@ -230,6 +275,7 @@ def test_only_episodes_from_another_machine_may_be_a_little_off():
         benchmark.verify(replace(here, hardware={}, tasks=raised))
 
 
+@pytest.mark.filterwarnings("ignore:.*hold the same solutions", "ignore:taking fp")
 def test_seeds_combine_into_an_interquartile_mean(result, hetnet, tmp_path):
     def scored(*scores):
         pairs = zip(result.tasks.items(), scores, strict=True)
@@ -242,9 +288,15 @@ def test_seeds_combine_into_an_interquartile_mean(result, hetnet, tmp_path):
     assert combined.interval[0] < combined.score < combined.interval[1]
     # Runs are drawn within each task, so a difference between tasks adds no doubt.
     assert benchmark.combine([scored(0, 100)] * 3).interval == (50, 50)
-    for seed in range(2):
-        runs[seed].save(tmp_path / f"{seed}.json")
-    assert "30.0" in hetnet(f"benchmark --combine {tmp_path}/0.json --combine {tmp_path}/1.json")[0]
+    runs[0].save(tmp_path / "edited.json")
+    files = [ROOT / "leaderboard" / f"{name}.json" for name in ("fp", "wmmse")]
+    assert "Scores of 2 runs" in hetnet("benchmark --combine", files[0], "--combine", files[1])[0]
+    with pytest.warns(UserWarning, match="taking fp, wmmse for seeds"):
+        benchmark.combine(files)
+    with pytest.warns(UserWarning, match="hold the same solutions"):
+        benchmark.combine(files[:1] * 2)
+    with pytest.raises(ValueError, match="its solutions score"):
+        benchmark.combine([tmp_path / "edited.json"] * 2)
     with pytest.raises(ValueError, match="share their tasks"):
         benchmark.combine([result, replace(result, track="guided")])
 
@@ -260,6 +312,7 @@ def test_the_leaderboards_page_is_that_of_its_files():
     assert page == leaderboard.markdown(entries, "leaderboard.png")
 
 
+@pytest.mark.filterwarnings("ignore:.*hold the same solutions")
 def test_names_on_the_leaderboard_stay_text(result, hetnet, tmp_path):
     replace(result, agent="_<script>$x^$ | [a](b)\n# c").save(tmp_path / "odd.json")
     shutil.copy(tmp_path / "odd.json", tmp_path / "seed.json")

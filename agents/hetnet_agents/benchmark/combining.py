@@ -1,13 +1,16 @@
 """Several training seeds as one figure, as Agarwal and others (NeurIPS 2021) advise."""
 
 import os
+import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from itertools import combinations
 from typing import Any
 
 import numpy as np
 
 from hetnet_agents.benchmark.results import Result
+from hetnet_agents.benchmark.verifying import verify
 from hetnet_agents.evaluation.statistics import RESAMPLES
 from hetnet_agents.evaluation.tables import Column, Table
 from hetnet_gym.toolkit import Floats
@@ -38,19 +41,24 @@ class Combined:
 
 
 def combine(results: Iterable[Result | str | os.PathLike[str]]) -> Combined:
-    """Combine the results, or result files, of several training seeds on the same tasks."""
-    listed = [results] if isinstance(results, Result | str | os.PathLike) else results
-    runs = [one if isinstance(one, Result) else Result.load(one) for one in listed]
-    if len(runs) < 2:
+    """Combine the results of several training seeds on the same tasks. Files are verified first."""
+    listed = [results] if isinstance(results, Result | str | os.PathLike) else list(results)
+    if len(listed) < 2:
         raise ValueError("combining takes at least two results, one for each training seed")
-    first = runs[0]
-    for run in runs:
-        if run.tasks.keys() != first.tasks.keys() or run.track != first.track or not run.tasks:
+    runs = [one if isinstance(one, Result) else verify(one) for one in listed]
+    labels = [f"a result of {one.agent}" if isinstance(one, Result) else one for one in listed]
+    for (label, one), (other_label, other) in combinations(zip(labels, runs, strict=True), 2):
+        if one.tasks.keys() != other.tasks.keys() or one.track != other.track or not one.tasks:
             raise ValueError(
-                f"results must share their tasks and track: {first.agent} has "
-                f"{', '.join(first.tasks)} ({first.track}), and {run.agent} has "
-                f"{', '.join(run.tasks)} ({run.track})"
+                f"results must share their tasks and track: {label} has "
+                f"{', '.join(one.tasks)} ({one.track}), and {other_label} has "
+                f"{', '.join(other.tasks)} ({other.track})"
             )
+        if all(one.tasks[task].solutions == other.tasks[task].solutions for task in one.tasks):
+            warnings.warn(f"{label} and {other_label} hold the same solutions", stacklevel=2)
+    if len(names := dict.fromkeys(run.agent for run in runs)) > 1:
+        warnings.warn(f"taking {', '.join(names)} for seeds of one agent", stacklevel=2)
+    first = runs[0]
     scores = np.array([[run.tasks[task].score for run in runs] for task in first.tasks])
     score, low, high = _estimate(scores)
     each = {task: _estimate(row[None]) for task, row in zip(first.tasks, scores, strict=True)}

@@ -6,16 +6,21 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from hetnet_agents.adapters.ids import kind_of
+from hetnet_agents.adapters.ids import find_spec, kind_of
 from hetnet_agents.adapters.policy_agent import PolicyAgent
+from hetnet_agents.baselines.online import EveryStep
 from hetnet_agents.benchmark.results import TRACKS
 from hetnet_agents.benchmark.suite import Task
+from hetnet_agents.learning.graph.agent import GraphAgent
 from hetnet_agents.learning.loading import own_agent
+from hetnet_agents.learning.sequential.agent import Learned, TrainedAgent, default_env
+from hetnet_agents.learning.sequential.greedy import Greedy
 from hetnet_agents.registry import AGENTS, make
 from hetnet_gym import Network
 from hetnet_gym.toolkit import one_of
 
 NAMES = sorted({name for agents in AGENTS.values() for name in agents})
+_PLAY_AN_ENVIRONMENT = (PolicyAgent, GraphAgent, TrainedAgent, Learned, Greedy)
 
 
 @dataclass(frozen=True)
@@ -41,8 +46,8 @@ class Entrant:
             given = getattr(given, "name", getattr(given, "__name__", type(given).__name__))
         return ":".join([str(given), *(f"{key}={value}" for key, value in self.options.items())])
 
-    def agent_for(self, task: Task, case: object) -> tuple[Any, str]:
-        """The agent and its track.
+    def agent_for(self, task: Task, case: object, named: bool) -> tuple[Any, str]:
+        """The agent and its track. A policy plays as a solver only a task that was `named`.
 
         Raises:
             ValueError: It cannot play the task, or not on the track that was asked for.
@@ -50,7 +55,11 @@ class Entrant:
         if self.env_id is not None and kind_of(self.env_id) != task.kind:
             raise ValueError(f"the task is not played in {self.env_id}")
         agent = self._made(task)
-        if isinstance(agent, PolicyAgent) and isinstance(case, Network):
+        if cause := _why_a_solver(agent, task, case):
+            if self.track in TRACKS[:2] or not (named or self.track):
+                raise ValueError(f"{cause}, so it would be on the track solver")
+            track = "solver"
+        elif isinstance(agent, PolicyAgent) and isinstance(case, Network):
             track = agent.track_on(case)
         else:
             track = one_of("track", getattr(agent, "track", "solver"), TRACKS)
@@ -71,3 +80,18 @@ class Entrant:
         if isinstance(agent, PolicyAgent) and agent is not given and self.track in TRACKS[:2]:
             agent.features = agent.features or self.track
         return agent
+
+
+def _why_a_solver(agent: Any, task: Task, case: object) -> str | None:
+    """Why a policy's score on this task would not be its own, if that is so."""
+    if isinstance(agent, EveryStep) and hasattr(agent.agent, "track"):
+        return "it is run afresh on each step's network"
+    if isinstance(agent, _PLAY_AN_ENVIRONMENT) and isinstance(case, Network):
+        env_id = getattr(agent, "env_id", None) or default_env(case)
+        if left := sorted(_chosen_in(task.env_id) - _chosen_in(env_id)):
+            return f"in {env_id} an optimiser chooses each user's {' and '.join(left)}"
+    return None
+
+
+def _chosen_in(env_id: str) -> set[str]:
+    return set(find_spec(env_id).kwargs["choose"].replace("both", "cell+channel").split("+"))

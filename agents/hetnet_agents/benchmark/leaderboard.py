@@ -33,7 +33,7 @@ name are training seeds, and show their interquartile mean.
 """
 _FOOT = """## Add an entry
 
-1. `hetnet benchmark --agent YOURS --name NAME --output leaderboard/NAME.json`, once for each seed.
+1. `hetnet benchmark --agent YOURS --name NAME --output leaderboard/NAME-SEED.json`, for each seed.
 2. `hetnet benchmark --leaderboard leaderboard --output docs/leaderboard.md` rewrites this page.
 3. Open a pull request that says how the agent was trained. The tests verify every file.
 """

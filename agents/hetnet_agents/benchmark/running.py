@@ -3,14 +3,15 @@
 import copy
 import json
 import os
+import traceback
 import warnings
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext, suppress
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 from typing import Any
 
-from hetnet_agents.baselines.online import EveryStep
 from hetnet_agents.benchmark.cases import Case, cases_of, play_case
 from hetnet_agents.benchmark.entrants import Entrant
 from hetnet_agents.benchmark.results import TRACKS, Result, TaskResult
@@ -19,6 +20,7 @@ from hetnet_agents.evaluation.run import play_cases
 from hetnet_gym.toolkit import SOLVERS, check_target, integer, one_of
 
 Progress = Callable[[str, int], AbstractContextManager[Callable[[], object] | None]]
+_PACKAGE = Path(__file__).parents[1]
 
 
 def run(
@@ -63,31 +65,28 @@ def run(
     settings = shared | {"env_id": env_id, "track": track, "options": options}
     settings = json.loads(json.dumps(settings, default=repr))
     result = Result(str(name or entrant.name), TRACKS[0], {}, settings)
-    if output is not None:
-        result = _resumed(result, check_target(output, [".json"]), names)
-    left, refusals = [task for task in names if task not in result.tasks], {}
+    earlier = {} if output is None else _finished(result, check_target(output, [".json"]), names)
+    left, refusals = list(names), {}
     while left:
         task, cases = left.pop(0), None
         try:
             cases = cases_of(task)
-            player, on_track = entrant.agent_for(TASKS[task], cases[0])
-            if tasks is None and isinstance(player, EveryStep) and hasattr(player.agent, "track"):
-                raise ValueError("run afresh on each step's network, it would be on another track")
+            player, on_track = entrant.agent_for(TASKS[task], cases[0], tasks is not None)
             _play(task, _copy(player), (0, cases[0]))  # also compiles, which is not timed
         except ValueError as error:
             if tasks is not None or cases is None:
                 raise ValueError(f"{result.agent} cannot play {task}: {error}") from error
             refusals[task] = str(error)
             continue
-        with nullcontext() if progress is None else progress(task, len(cases)) as advance:
-            played = _play_all(task, player, cases, jobs, advance)
-        found = {**result.tasks, task: TaskResult.of(task, played)}
-        result = replace(
-            result,
-            track=max(result.track, on_track, key=TRACKS.index),
-            tasks={key: found[key] for key in TASKS if key in found},
-        )
-        if output is not None:
+        if kept := task in earlier and _plays_alike(task, player, cases, earlier[task]):
+            warnings.warn(f"keeping {task} from the unfinished {output}", stacklevel=2)
+            found = earlier[task]
+        else:
+            with nullcontext() if progress is None else progress(task, len(cases)) as advance:
+                found = TaskResult.of(task, _play_all(task, player, cases, jobs, advance))
+        track = max(result.track, on_track, key=TRACKS.index)
+        result = replace(result, track=track, tasks={**result.tasks, task: found})
+        if output is not None and not kept:
             replace(result, unfinished=tuple(left)).save(output)
     if not result.tasks:
         task, cause = next(iter(refusals.items()))
@@ -100,17 +99,22 @@ def run(
     return result
 
 
-def _resumed(fresh: Result, path: os.PathLike[str], names: Sequence[str]) -> Result:
-    """What an interrupted run of the same agent left at `path`; or else `fresh`."""
+def _finished(fresh: Result, path: Path, names: Sequence[str]) -> Mapping[str, TaskResult]:
+    """The tasks that an interrupted run with the same name and settings left at `path`."""
     with suppress(ValueError):
         old = Result.load(path)
         same = (old.agent, old.settings) == (fresh.agent, fresh.settings)
-        if same and old.unfinished and old.tasks.keys() <= set(names):
-            warnings.warn(
-                f"keeping {', '.join(old.tasks)} from the unfinished {path}", stacklevel=3
-            )
-            return replace(old, unfinished=())
-    return fresh
+        if same and old.tasks.keys() <= set(names):
+            return old.tasks if old.unfinished else {}
+        warnings.warn(f"replacing the result of {old.agent} in {path}", stacklevel=3)
+    return {}
+
+
+def _plays_alike(task: str, agent: Any, cases: Sequence[Case], earlier: TaskResult) -> bool:
+    """Whether it repeats the first tenth of the solutions: one name may be that of two agents."""
+    first = cases[: max(len(cases) // 10, 1)]
+    solutions = [solution for *_, solution in _play_all(task, _copy(agent), first, 1, None)]
+    return solutions == earlier.solutions[: len(first)]
 
 
 def _copy(agent: Any) -> Any:
@@ -133,5 +137,17 @@ def _play(task: str, agent: Any, numbered: tuple[int, Case]) -> Any:
     try:
         return play_case(task, agent, numbered[1])
     except Exception as error:
-        kind = "" if isinstance(error, ValueError) else f"{type(error).__name__}: "
-        raise ValueError(f"on case {numbered[0]}, {kind}{error}") from error
+        cause = str(error)
+        if not isinstance(error, ValueError):
+            cause = f"{type(error).__name__}{_place(error)}: {error}"
+        raise ValueError(f"on case {numbered[0]}, {cause}") from error
+
+
+def _place(error: Exception) -> str:
+    """The line that failed, in the first file that this package called."""
+    frames = traceback.extract_tb(error.__traceback__)
+    theirs = [one for one in frames if not Path(one.filename).is_relative_to(_PACKAGE)]
+    if not theirs:
+        return ""
+    *_, last = (one for one in theirs if one.filename == theirs[0].filename)
+    return f" at {last.filename}, line {last.lineno}"

@@ -2,6 +2,7 @@
 
 import pkgutil
 import runpy
+import sys
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
@@ -54,8 +55,12 @@ def choose_agents(
 
 def _own(source: str, name: str) -> Any:
     file = Path(source if source.endswith(".py") else f"{source}.py")
+    if file.is_file() and (folder := str(file.resolve().parent)) not in sys.path:
+        sys.path.insert(0, folder)  # as Python does for a script
     try:
         found = runpy.run_path(str(file)) if file.is_file() else vars(pkgutil.resolve_name(source))
+    except SyntaxError as error:
+        raise ValueError(f"--agent {source}:{name}: {error}") from None
     except (ModuleNotFoundError, ValueError):
         if file.is_file():
             raise
