@@ -104,7 +104,10 @@ def as_agent(kind: str, given: Any, shared: Mapping[str, Any]) -> Any:
         if static if kind == STATIC else online:
             return given
         if online:
-            raise ValueError(f"an online agent is for compare_online, or compare --env {ONLINE}")
+            raise ValueError(
+                f"an online agent is for compare_online, or compare --env {ONLINE}; "
+                f"one that sets priorities needs --env {SCHEDULING}"
+            )
         if static and kind == SCHEDULING:
             raise ValueError(f"the action of {kind} is priorities, and an allocation gives none")
         if static:

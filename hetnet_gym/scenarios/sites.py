@@ -53,7 +53,10 @@ class Sites:
             ("n_users", n_users, self.layout.user_xy),
         ):
             if listed is not None and count != len(listed):
-                raise ValueError(f"{name} is {count}, but the layout has {len(listed)}")
+                raise ValueError(
+                    f"{name} is {count}, but the layout has {len(listed)} "
+                    f"(beside a matrix of gains, {name} is the matrix's)"
+                )
 
     @property
     def has_antennas(self) -> bool:

@@ -7,6 +7,8 @@ import pytest
 from environments import SCHEDULING, play, total
 from hetnet_agents import SchedulingComparison, compare_online, make_online_agent
 from hetnet_agents.evaluation.statistics import paired_interval
+from hetnet_agents.learning.loading import load_agent
+from hetnet_agents.learning.tensors import SHIPPED
 from hetnet_gym.traffic import Stream, Traffic
 
 KINDS = ("stream", "queue", "full")
@@ -157,3 +159,9 @@ def test_agents_by_name_and_what_they_refuse(hetnet):
     line = f"compare --env {SCHEDULING} --episodes 2 --set horizon=3"
     assert "stalled" in hetnet(line)[0]
     assert "sets no priorities" in hetnet(line, "--agent", "nearest", status=2)[1][0]
+
+
+def test_a_policy_of_other_traffic_is_noticed():
+    agent = load_agent(SHIPPED / "graph-priorities.safetensors")
+    with pytest.warns(UserWarning, match="trained on traffic=stream"):
+        agent.start(started(traffic="queue")[0])

@@ -6,6 +6,7 @@ import sys
 import warnings
 from collections.abc import Sequence
 from contextlib import nullcontext
+from functools import cache
 from typing import Annotated, Any
 
 import typer
@@ -70,7 +71,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     only_help = not arguments or not {"-h", "--help"}.isdisjoint(arguments)
     try:
         with warnings.catch_warnings(), nullcontext() if only_help else announce_compilation():
-            warnings.showwarning = lambda message, *_, **__: say(message)
+            say_once = cache(say)
+            warnings.showwarning = lambda message, *_, **__: say_once(str(message))
             status = app(arguments, prog_name="hetnet", standalone_mode=False)
             sys.stdout.flush()
     except BrokenPipeError:

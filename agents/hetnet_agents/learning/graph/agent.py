@@ -1,6 +1,7 @@
 """Agents made of a graph network: those that are shipped, and any that training saved."""
 
 import os
+import warnings
 from functools import cache
 from typing import Any, ClassVar
 
@@ -26,7 +27,7 @@ from hetnet_gym.toolkit import (
     require_network,
     tables_of,
 )
-from hetnet_gym.traffic import Stream
+from hetnet_gym.traffic import TRAFFIC, Stream
 
 
 @cache
@@ -110,11 +111,16 @@ class LearnedPriorities:
         self.policy = shipped("priorities") if weights is None else GraphNetwork.load(weights)
 
     def start(self, env: HetNetEnv) -> None:
-        if not isinstance(scheduling_course(env).traffic, Stream) and self._shipped:
+        traffic = scheduling_course(env).traffic
+        if not isinstance(traffic, Stream) and self._shipped:
             raise ValueError(
                 f'the shipped weights are for traffic="stream": hetnet train --env {SCHEDULING} '
                 "makes others"
             )
+        scenarios = self.policy.record.get("settings", {}).get("scenario", ())
+        trained = [one["traffic"] for one in scenarios if one.get("traffic") in [*TRAFFIC]]
+        if trained and not any(isinstance(traffic, type(TRAFFIC[name])) for name in trained):
+            warnings.warn(f"the policy was trained on traffic={trained[0]}", stacklevel=2)
 
     def act(self, observation: Observation) -> Floats32:
         levels: Floats32 = self.policy.act({key: one[None] for key, one in observation.items()})[0]
