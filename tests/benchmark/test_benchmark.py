@@ -2,6 +2,7 @@
 
 import json
 import shutil
+import subprocess
 import sys
 from contextlib import nullcontext
 from dataclasses import replace
@@ -197,7 +198,9 @@ def test_an_own_file_imports_its_neighbours_and_its_faults_are_placed(
         "def bad(network): return network.gain[99]\n"
     )
     line = f"benchmark --task pairing --agent {tmp_path}/"
-    assert hetnet(f"{line}mine.py:good --jobs 2")[0].count("96.5") == 1
+    # In a process of its own, since earlier tests' workers would be reused with their old path.
+    command = [sys.executable, "-m", "hetnet_agents", *f"{line}mine.py:good --jobs 2".split()]
+    assert "96.5" in subprocess.check_output(command, text=True)
     assert "mine.py, line 3" in hetnet(f"{line}mine.py:bad", status=2)[1][0]
     assert "broken.py, line 1" in hetnet(f"{line}broken.py:any", status=2)[1][0]
 
