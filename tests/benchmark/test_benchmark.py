@@ -293,7 +293,10 @@ def test_seeds_combine_into_an_interquartile_mean(result, hetnet, tmp_path):
     assert benchmark.combine([scored(0, 100)] * 3).interval == (50, 50)
     runs[0].save(tmp_path / "edited.json")
     files = [ROOT / "leaderboard" / f"{name}.json" for name in ("fp", "wmmse")]
-    assert "Scores of 2 runs" in hetnet("benchmark --combine", files[0], "--combine", files[1])[0]
+    printed = hetnet("benchmark --combine", files[0], "--combine", files[1])[0]
+    scores = sorted(one.score for f in files for one in benchmark.Result.load(f).tasks.values())
+    assert "Scores of 2 runs" in printed
+    assert printed.splitlines()[-1].split()[:2] == ["all", f"{np.mean(scores[1:3]):.1f}"]
     with pytest.warns(UserWarning, match="taking fp, wmmse for seeds"):
         benchmark.combine(files)
     with pytest.warns(UserWarning, match="hold the same solutions"):
