@@ -11,7 +11,7 @@ from gymnasium.vector.utils import batch_space
 from numpy.typing import NDArray
 
 from hetnet_gym.envs.observations import Observation
-from hetnet_gym.envs.ranking import RANKED_FORMS, Ranking
+from hetnet_gym.envs.ranking import RANKED_CELLS, RANKED_FORMS, Ranking
 from hetnet_gym.model.tables import Bools, Ints
 
 __all__ = ["FlattenVectorObservation", "MaskedObservation", "Ranked"]
@@ -83,13 +83,13 @@ class Ranked(gymnasium.Wrapper[Any, Any, Any, Any], RecordConstructorArgs):
         cells: How many cells are shown, at most.
     """
 
-    def __new__(cls, env: Any = None, cells: int = 3) -> Any:
+    def __new__(cls, env: Any = None, cells: int = RANKED_CELLS) -> Any:
         for kind, form in RANKED_FORMS.items():
             if isinstance(env, kind):
                 return form(env, cells)
         return super().__new__(cls)
 
-    def __init__(self, env: Any, cells: int = 3) -> None:
+    def __init__(self, env: Any, cells: int = RANKED_CELLS) -> None:
         if not isinstance(env, gymnasium.Env):
             raise ValueError(f"env must be an environment, a vector or an SB3VecEnv, not {env!r}")
         RecordConstructorArgs.__init__(self, cells=cells)

@@ -9,12 +9,19 @@ from gymnasium.error import ResetNeeded
 
 from hetnet_gym._checks import integer
 from hetnet_gym._jit import kernel, subroutine
+from hetnet_gym.envs.actions import Actions
 from hetnet_gym.envs.candidates import TRACKS
 from hetnet_gym.envs.engine import Engine
 from hetnet_gym.model.tables import Bools, Floats32, Ints
 
+RANKED_CELLS = 3  # shown by default
 # By the class of environment, what `Ranked` gives for it. Adapters to other libraries add theirs.
 RANKED_FORMS: dict[type, Callable[[Any, int], Any]] = {}
+
+
+def choice_grid(actions: Actions) -> tuple[int, int]:
+    """The numbers of cells and of subchannels among which a user chooses."""
+    return actions.n_cells if actions.cells else 1, actions.n_channels if actions.channels else 1
 
 
 class Ranking:
@@ -28,8 +35,7 @@ class Ranking:
         if not isinstance(space, spaces.Dict) or "candidates" not in space.spaces:
             raise ValueError("Ranked needs the observation `candidates`: put it on first")
         actions, names = engine.actions, TRACKS[engine.observer.features]
-        n_cells = actions.n_cells if actions.cells else 1
-        n_channels = actions.n_channels if actions.channels else 1
+        n_cells, n_channels = choice_grid(actions)
         self._shape = (-1, n_cells, n_channels, len(names))
         self._columns = names.index("gain"), names.index("heard"), names.index("current")
         self._rows = 1 + min(integer("cells", cells), n_cells) * n_channels

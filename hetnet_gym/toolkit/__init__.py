@@ -14,7 +14,7 @@ from hetnet_gym.envs.engine import Engine, Source, SourceLike, example
 from hetnet_gym.envs.faces import Face
 from hetnet_gym.envs.moving import Moving
 from hetnet_gym.envs.observations import RATE_UNIT, Observation
-from hetnet_gym.envs.ranking import RANKED_FORMS, Ranking
+from hetnet_gym.envs.ranking import RANKED_CELLS, RANKED_FORMS, Ranking, choice_grid
 from hetnet_gym.envs.scheduling import Scheduling
 from hetnet_gym.envs.single import HetNetEnv
 from hetnet_gym.envs.vector import HetNetVectorEnv

@@ -9,10 +9,16 @@ from gymnasium import spaces
 from hetnet_agents.adapters.ids import STATIC, find_spec, kind_of
 from hetnet_agents.adapters.player import Player
 from hetnet_gym import Allocation, Network
-from hetnet_gym.toolkit import SOLVERS, TRACKS, integer, one_of, require_network
+from hetnet_gym.toolkit import (
+    RANKED_CELLS,
+    SOLVERS,
+    TRACKS,
+    choice_grid,
+    integer,
+    one_of,
+    require_network,
+)
 from hetnet_gym.wrappers import Ranked
-
-_USUAL_CELLS = 3  # of Ranked
 
 
 class PolicyAgent(Player):
@@ -105,15 +111,14 @@ class PolicyAgent(Player):
         rows, rest = divmod(spaces.flatdim(trained), len(TRACKS[env.engine.observer.features]))
         if rest or getattr(self.policy, "action_space", None) != spaces.Discrete(rows or 1):
             return 0
-        most = actions.n_cells if actions.cells else 1
-        each = actions.n_channels if actions.channels else 1
+        most, each = choice_grid(actions)
         cells, rest = divmod(rows - 1, each)
         if rest or not 1 <= cells <= most:
             raise ValueError(
                 f"policy was trained behind Ranked with {rows} choices, but {self.env_id} on this "
                 f"network has 1, and {each} more for each of up to {most} cells"
             )
-        if cells != min(_USUAL_CELLS, most):
+        if cells != min(RANKED_CELLS, most):
             warnings.warn(
                 f"policy's {rows} choices are taken for Ranked(cells={cells}), which is wrong if "
                 f"it was trained on other subchannels; the option ranked={cells} confirms it",
